@@ -1,0 +1,140 @@
+package pnp
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"pnpmount/internal/packagejson"
+	"pnpmount/internal/textfile"
+	"pnpmount/internal/yarnlock"
+)
+
+// manifestNames is in order of preference. A data file comes last, because a
+// stale one can stay behind beside a loader that no longer uses it.
+var manifestNames = [...]string{".pnp.cjs", ".pnp.js", ".pnp.data.json"}
+
+// Find returns the closest manifest file in or above path, which is a file or a
+// folder and need not exist. As in Yarn's runtime, a package.json or yarn.lock on
+// the way up does not end the search.
+//
+// If there is none, the error wraps [ErrNoManifest] and says why.
+func Find(path string) (string, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return "", err
+	}
+	// A link into a project belongs to that project, wherever the link is.
+	physical, pathErr := filepath.EvalSymlinks(path)
+	if pathErr != nil {
+		physical = path
+	}
+	for _, start := range []string{physical, path} {
+		for dir := range ancestors(start) {
+			if file := manifestIn(dir); file != "" {
+				return file, nil
+			}
+		}
+	}
+	var reason string
+	switch {
+	case errors.Is(pathErr, fs.ErrNotExist):
+		reason = "the path does not exist; name a folder of a Yarn project"
+	case pathErr != nil:
+		reason = pathErr.Error()
+	default:
+		reason = whyNoManifest(physical)
+	}
+	return "", fmt.Errorf("%w in or above %s: %s", ErrNoManifest, path, reason)
+}
+
+// manifestIn returns the manifest file in dir itself, or "".
+func manifestIn(dir string) string {
+	for _, name := range manifestNames {
+		file := filepath.Join(dir, name)
+		if info, err := os.Stat(file); err == nil && info.Mode().IsRegular() {
+			return file
+		}
+	}
+	return ""
+}
+
+// whyNoManifest names the cause and the cure. The closest folder that shows a
+// package manager decides, since a workspace has only a package.json.
+func whyNoManifest(path string) string {
+	project := ""
+	for dir := range ancestors(path) {
+		if _, err := os.Stat(filepath.Join(dir, "package.json")); errors.Is(err, fs.ErrPermission) {
+			return fmt.Sprintf("you may not look inside %s; check its permissions", dir)
+		} else if err != nil {
+			continue
+		}
+		if reason := explainProject(dir); reason != "" {
+			return reason
+		}
+		if project == "" {
+			project = dir
+		}
+	}
+	if project == "" {
+		return "there is no package.json either; name a folder of a Yarn project"
+	}
+	return fmt.Sprintf("the project in %s was never installed; run `yarn install` there, with Yarn 2 or later", project)
+}
+
+// explainProject returns "" if nothing in dir tells how it is installed.
+func explainProject(dir string) string {
+	const switchToYarn = "to move to Plug'n'Play, run `yarn set version stable && yarn install` there"
+	has := func(name string) bool {
+		_, err := os.Lstat(filepath.Join(dir, name))
+		return err == nil
+	}
+	manager := ""
+	if f, err := packagejson.Read(filepath.Join(dir, "package.json")); err == nil {
+		manager = f.PackageManager
+	}
+	_, lockErr := yarnlock.Read(dir)
+	linker, config := configuredLinker(dir)
+	isYarn := has("yarn.lock") || has(".yarnrc.yml") || strings.HasPrefix(manager, "yarn@")
+	switch {
+	case isYarn && linker != "" && linker != "pnp":
+		return fmt.Sprintf("%s sets nodeLinker to %q, so Yarn installs a real node_modules; "+
+			"to use Plug'n'Play, run `yarn config set nodeLinker pnp && yarn install` in %s", config, linker, dir)
+	case errors.Is(lockErr, yarnlock.ErrClassic), strings.HasPrefix(manager, "yarn@1."):
+		return fmt.Sprintf("the project in %s uses Yarn 1; %s", dir, switchToYarn)
+	case has("node_modules/.yarn-state.yml"):
+		return fmt.Sprintf("Yarn installed %s with nodeLinker set to \"node-modules\"; "+
+			"run `yarn config set nodeLinker pnp && yarn install` there, without YARN_NODE_LINKER", dir)
+	case isYarn:
+		return fmt.Sprintf("the project in %s is not installed; run `yarn install` there", dir)
+	case has("pnpm-lock.yaml"), strings.HasPrefix(manager, "pnpm@"):
+		return fmt.Sprintf("the project in %s uses pnpm without Plug'n'Play; run `pnpm install --config.node-linker=pnp` there", dir)
+	case has("package-lock.json"), has("npm-shrinkwrap.json"), strings.HasPrefix(manager, "npm@"):
+		return fmt.Sprintf("the project in %s uses npm; %s", dir, switchToYarn)
+	case has("bun.lock"), has("bun.lockb"):
+		return fmt.Sprintf("the project in %s uses Bun; %s", dir, switchToYarn)
+	}
+	return ""
+}
+
+// configuredLinker returns nodeLinker and the file that sets it. Yarn merges
+// every .yarnrc.yml up to the root, and the closest wins.
+func configuredLinker(project string) (linker, file string) {
+	for dir := range ancestors(project) {
+		file := filepath.Join(dir, ".yarnrc.yml")
+		text, err := textfile.Read(file, 1<<20)
+		if err != nil {
+			continue
+		}
+		for line := range strings.Lines(string(text)) {
+			if value, ok := strings.CutPrefix(line, "nodeLinker:"); ok {
+				value, _, _ = strings.Cut(value, "#")
+				return strings.Trim(value, " \t\r\n\"'"), file
+			}
+		}
+	}
+	return "", ""
+}

@@ -1,0 +1,113 @@
+package pnp
+
+import (
+	"iter"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+// ResolveVirtual returns the path that a virtual path stands for, and any other
+// path unchanged. The result may still lead into a zip.
+//
+// Yarn gives each virtual instance a path of its own, so that Node loads it
+// separately: base/__virtual__/name-hash/n/rest means base, n folders up, then
+// rest. Yarn 2 writes $$virtual.
+func ResolveVirtual(path string) string {
+	if !strings.Contains(path, "/__virtual__") && !strings.Contains(path, "/$$virtual") {
+		return path
+	}
+	// One pass with a stack, so that nested virtual folders take linear time.
+	parts := strings.Split(filepath.Clean(path), "/")
+	resolved := make([]string, 0, len(parts))
+	changed := false
+	for len(parts) > 0 {
+		if parts[0] != "__virtual__" && parts[0] != "$$virtual" {
+			resolved, parts = append(resolved, parts[0]), parts[1:]
+			continue
+		}
+		up, ok := virtualDepth(parts[1:])
+		if !ok {
+			break
+		}
+		for ; up > 0 && len(resolved) > 0 && resolved[len(resolved)-1] != "" && resolved[len(resolved)-1] != ".."; up-- {
+			resolved = resolved[:len(resolved)-1]
+		}
+		if !filepath.IsAbs(path) {
+			for range min(up, maxPathDepth) {
+				resolved = append(resolved, "..")
+			}
+		}
+		parts, changed = parts[min(3, len(parts)):], true
+	}
+	if !changed {
+		return path
+	}
+	result := strings.Join(append(resolved, parts...), "/")
+	if filepath.IsAbs(path) {
+		result = "/" + result
+	}
+	return keepSlash(filepath.Clean(result), path)
+}
+
+// maxPathDepth is more folders than a path that the kernel accepts can have.
+const maxPathDepth = 2048
+
+// virtualDepth reads the elements after a virtual folder. A path that ends
+// before the number stands for the folder's parent.
+func virtualDepth(parts []string) (int, bool) {
+	if len(parts) == 0 {
+		return 0, true
+	}
+	// Yarn ends the name with the hash; Yarn 6 starts with it.
+	first, _, _ := strings.Cut(parts[0], "-")
+	last := parts[0][strings.LastIndexByte(parts[0], '-')+1:]
+	if !consistsOf(last, hexDigits) && (len(first) < 8 || !consistsOf(first, hexDigits)) {
+		return 0, false
+	}
+	if len(parts) == 1 {
+		return 0, true
+	}
+	if !consistsOf(parts[1], decimalDigits) {
+		return 0, false
+	}
+	// On overflow Atoi gives the largest int, which also stops at the root.
+	up, _ := strconv.Atoi(parts[1])
+	return up, true
+}
+
+const (
+	decimalDigits = "0123456789"
+	hexDigits     = decimalDigits + "abcdef"
+)
+
+func consistsOf(s, alphabet string) bool {
+	return s != "" && strings.Trim(s, alphabet) == ""
+}
+
+// keepSlash gives a cleaned path the trailing slash of the original, which in
+// PnP says that it is a folder.
+func keepSlash(clean, original string) string {
+	if strings.HasSuffix(original, "/") && !strings.HasSuffix(clean, "/") {
+		return clean + "/"
+	}
+	return clean
+}
+
+// ancestors yields a clean absolute path, then each folder above it.
+func ancestors(path string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for yield(path) && len(path) > 1 {
+			path = path[:max(1, strings.LastIndexByte(path, '/'))]
+		}
+	}
+}
+
+// within returns path relative to dir, if dir is or holds it. Both are clean and
+// absolute.
+func within(dir, path string) (string, bool) {
+	if path == dir {
+		return ".", true
+	}
+	return strings.CutPrefix(path, strings.TrimSuffix(dir, "/")+"/")
+}
