@@ -27,6 +27,8 @@ type decoder struct {
 	symbols     []symbol
 	lists       int32 // how many dependency lists were begun
 	scratch     []Dependency
+
+	typed bool // whether any package has a linkType
 }
 
 type symbol struct {
@@ -69,7 +71,11 @@ func decode(r *literal, dir string) (*Manifest, error) {
 	if len(m.byLocator) == 0 {
 		return nil, errors.New("it has no packageRegistryData")
 	}
+	m.pnpm = !d.typed && len(m.workspaces) == 0
 	m.completeRoots()
+	if m.pnpm {
+		m.completeLinks()
+	}
 	return m, nil
 }
 
@@ -120,13 +126,13 @@ func (d *decoder) instance(l Locator) {
 		}
 		switch string(key) {
 		case "packageLocation":
-			p.Location = d.location()
+			p.Location, p.noSlash = d.location()
 		case "packageDependencies":
 			p.Dependencies = d.dependencies()
 		case "packagePeers":
 			d.array(func() { p.Peers = append(p.Peers, d.symbol().text) })
 		case "linkType":
-			typed = true
+			typed, d.typed = true, true
 			if strings.EqualFold(d.name(), "SOFT") {
 				p.LinkType = Soft
 			}
@@ -155,12 +161,12 @@ func (d *decoder) instance(l Locator) {
 	}
 }
 
-func (d *decoder) location() string {
+func (d *decoder) location() (path string, noSlash bool) {
 	relative := string(d.text())
 	if len(relative) > maxStringSize || strings.Contains(relative, "\x00") {
 		d.fail("a packageLocation is too long or holds a NUL")
 	}
-	return filepath.Join(d.m.dir, relative)
+	return filepath.Join(d.m.dir, relative), !strings.HasSuffix(relative, "/")
 }
 
 // dependencies reads a list as a JavaScript Map would: a repeated name keeps its

@@ -170,7 +170,7 @@ func (r *literal) word() []byte {
 	start := r.pos
 	for ; r.pos < len(r.src); r.pos++ {
 		c := r.src[r.pos]
-		isWord := 'a' <= c|0x20 && c|0x20 <= 'z' || '0' <= c && c <= '9' || c == '_' || c == '$' || c == '.' || c == '+' || c == '-'
+		isWord := isLetter(c) || '0' <= c && c <= '9' || c == '_' || c == '$' || c == '.' || c == '+' || c == '-'
 		if !isWord {
 			break
 		}

@@ -16,6 +16,7 @@ type Manifest struct {
 	packages   []*Package
 	byLocator  map[Locator]*Package // includes the top level
 	workspaces []Locator
+	pnpm       bool // whether pnpm wrote it
 
 	topLevelFallback bool
 	pool             []Dependency
@@ -28,6 +29,9 @@ type Manifest struct {
 
 	locationsOnce sync.Once
 	locations     map[string]*Package
+
+	dependentsOnce sync.Once
+	dependents     map[Locator][]*Package
 }
 
 // Dir returns the project's folder, as an absolute path.
@@ -109,14 +113,14 @@ func (m *Manifest) indexFallback() {
 // package, and for one that pnpIgnorePatterns exempts. The path need not exist,
 // and a relative one starts at the working directory.
 func (m *Manifest) Owner(path string) *Package {
-	path, err := filepath.Abs(path)
+	path, err := absolute(path)
 	if err != nil {
 		return nil
 	}
 	if ignored, err := m.ignores(path); ignored || err != nil {
 		return nil
 	}
-	return m.enclosing(path, false)
+	return m.enclosing(filepath.Clean(path), false)
 }
 
 // enclosing is Owner for a clean absolute path, without the ignore pattern.
@@ -143,13 +147,14 @@ func (m *Manifest) indexLocations() {
 	}
 }
 
-// ignores reports whether ignorePatternData leaves a clean absolute path to Node.
+// ignores reports whether ignorePatternData leaves a path to Node. The path is clean
+// and absolute, but for a trailing slash.
 func (m *Manifest) ignores(path string) (bool, error) {
 	relative, inside := within(m.dir, path)
 	if !inside {
 		return false, nil
 	}
-	return m.ignore.match(relative)
+	return m.ignore.match(strings.TrimSuffix(relative, "/"))
 }
 
 // completeRoots makes sure of a top level and a workspace, which only Yarn

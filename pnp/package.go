@@ -76,6 +76,18 @@ type Package struct {
 	// DiscardFromLookup is set where the files at Location do not belong to this
 	// package but to the one around it, as with the link: protocol.
 	DiscardFromLookup bool
+
+	// noSlash records that the manifest's location has no trailing slash, which
+	// changes the files that the runtime tries.
+	noSlash bool
+}
+
+// folder returns the location as the manifest spells its end.
+func (p *Package) folder() string {
+	if p.noSlash {
+		return p.Location
+	}
+	return keepSlash(p.Location, "/")
 }
 
 // Dependency returns what the package declares under name, if anything.

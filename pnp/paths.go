@@ -3,6 +3,7 @@ package pnp
 import (
 	"iter"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -22,7 +23,7 @@ func ResolveVirtual(path string) string {
 	resolved := make([]string, 0, len(parts))
 	changed := false
 	for len(parts) > 0 {
-		if parts[0] != "__virtual__" && parts[0] != "$$virtual" {
+		if !isVirtualFolder(parts[0]) {
 			resolved, parts = append(resolved, parts[0]), parts[1:]
 			continue
 		}
@@ -93,6 +94,38 @@ func keepSlash(clean, original string) string {
 	}
 	return clean
 }
+
+// absolute is filepath.Abs, but keeps a trailing slash.
+func absolute(path string) (string, error) {
+	clean, err := filepath.Abs(path)
+	return keepSlash(clean, path), err
+}
+
+// join is filepath.Join, but keeps a trailing slash.
+func join(dir, rest string) string { return keepSlash(filepath.Join(dir, rest), rest) }
+
+// keepVirtual returns a physical path by way of the virtual folder in original, if
+// that has one. Both are clean and absolute.
+func keepVirtual(physical, original string) string {
+	parts := strings.Split(original, "/")
+	i := slices.IndexFunc(parts, isVirtualFolder)
+	if i < 0 || i+3 >= len(parts) {
+		return physical
+	}
+	if _, ok := virtualDepth(parts[i+1:]); !ok {
+		return physical
+	}
+	base, up := "/"+strings.Join(parts[1:i], "/"), 0
+	for dir := range ancestors(base) {
+		if rest, inside := within(dir, physical); inside {
+			return filepath.Join(base, parts[i], parts[i+1], strconv.Itoa(up), rest)
+		}
+		up++
+	}
+	return physical
+}
+
+func isVirtualFolder(name string) bool { return name == "__virtual__" || name == "$$virtual" }
 
 // ancestors yields a clean absolute path, then each folder above it.
 func ancestors(path string) iter.Seq[string] {

@@ -1,6 +1,6 @@
 // Package packagejson reads the fields of a package.json that decide what is
-// installed. Published packages hold every kind of mistake, so a field of the
-// wrong type counts as absent.
+// installed and how it is imported. Published packages hold every kind of mistake,
+// so a field of the wrong type counts as absent.
 package packagejson
 
 import (
@@ -28,6 +28,10 @@ type File struct {
 	// path from the package's folder. The target may be missing, be absolute or
 	// climb out of the package.
 	Bin map[string]string
+
+	Main string
+	// Exports and Imports stay JSON, because the order of their keys has a meaning.
+	Exports, Imports json.RawMessage
 
 	Dependencies         map[string]string
 	DevDependencies      map[string]string
@@ -73,6 +77,9 @@ func Parse(data []byte) (*File, error) {
 		Name:                 text(fields["name"]),
 		Version:              text(fields["version"]),
 		PackageManager:       text(fields["packageManager"]),
+		Main:                 text(fields["main"]),
+		Exports:              fields["exports"],
+		Imports:              fields["imports"],
 		Dependencies:         textMap(fields["dependencies"]),
 		DevDependencies:      textMap(fields["devDependencies"]),
 		OptionalDependencies: textMap(fields["optionalDependencies"]),
