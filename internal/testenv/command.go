@@ -27,7 +27,8 @@ type Command struct {
 	Env     []string // added to the test's environment
 	Path    []string // folders put first on PATH, in which the program itself is looked up too
 	Stdin   io.Reader
-	Timeout time.Duration // three minutes if zero
+	Timeout time.Duration       // three minutes if zero
+	User    *syscall.Credential // the test's own if nil
 }
 
 // Result is what a program left when it ended.
@@ -83,7 +84,7 @@ func (c Command) Start(t TB, program string, args ...string) *Process {
 		p.cmd.Env = append(p.cmd.Env, "PWD="+c.Dir)
 	}
 	p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = c.Stdin, &p.stdout, &p.stderr
-	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Credential: c.User}
 	p.cmd.WaitDelay = gracePeriod
 	Must(t, p.cmd.Start())
 	go func() {

@@ -1,11 +1,19 @@
 package testenv
 
 import (
+	"embed"
 	"encoding/json"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"time"
 )
+
+// The scripts are embedded for users who cannot read the checkout.
+//
+//go:embed oracle/*.cjs
+var oracleScripts embed.FS
 
 // Scope says what a view is meant to hold. The zero value is the whole project.
 type Scope struct {
@@ -36,10 +44,18 @@ type Verdict struct {
 // an export, or the project itself when it is mounted in place.
 func Examine(t TB, project, view string, scope Scope) Verdict {
 	t.Helper()
+	return Command{}.Examine(t, project, view, scope)
+}
+
+// Examine is the function of that name, as the command's user: only its owner can see a mount.
+func (c Command) Examine(t TB, project, view string, scope Scope) Verdict {
+	t.Helper()
 	request, err := json.Marshal(scope)
 	Must(t, err)
-	script := Checkout(t, "internal", "testenv", "oracle", "main.cjs")
-	output := Command{Timeout: 10 * time.Minute}.Output(t, "node", "--no-warnings", script, project, view, string(request))
+	scripts := TempDir(t)
+	Must(t, os.CopyFS(scripts, oracleScripts))
+	c.Timeout = 10 * time.Minute
+	output := c.Output(t, "node", "--no-warnings", filepath.Join(scripts, "oracle", "main.cjs"), project, view, string(request))
 	var verdict Verdict
 	Must(t, json.Unmarshal([]byte(output), &verdict))
 	return verdict
@@ -49,7 +65,13 @@ func Examine(t TB, project, view string, scope Scope) Verdict {
 // in its files and binaries, and closed.
 func CheckView(t TB, project, view string, scope Scope) {
 	t.Helper()
-	verdict := Examine(t, project, view, scope)
+	Command{}.CheckView(t, project, view, scope)
+}
+
+// CheckView is the function of that name, as the command's user.
+func (c Command) CheckView(t TB, project, view string, scope Scope) {
+	t.Helper()
+	verdict := c.Examine(t, project, view, scope)
 	if verdict.Checked["edge"] == 0 {
 		t.Errorf("the oracle found no dependency to check in %s", project)
 	}
