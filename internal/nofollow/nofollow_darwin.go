@@ -1,0 +1,37 @@
+package nofollow
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+const searchOnly = unix.O_RDONLY
+
+func open(path string, flags int, perm uint32) (int, error) {
+	return unix.Open(path, flags|unix.O_NOFOLLOW_ANY, perm)
+}
+
+// Pin holds on to a file of any type and mode, so that it outlives its name.
+func Pin(path string) (file *os.File, err error) {
+	err = at("open", path, func(dir int, name string) error {
+		fd, err := unix.Openat(dir, name, unix.O_EVTONLY|unix.O_SYMLINK|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+		if err == nil {
+			file = os.NewFile(uintptr(fd), path)
+		}
+		return err
+	})
+	return file, err
+}
+
+// Exchange swaps two files in one step. A filesystem that cannot gives ENOTSUP.
+func Exchange(a, b string) error {
+	return between("exchange", a, b, func(aDir int, aName string, bDir int, bName string) error {
+		return unix.RenameatxNp(aDir, aName, bDir, bName, unix.RENAME_SWAP)
+	})
+}
+
+// Mknod makes a FIFO, a socket or an empty file.
+func Mknod(path string, mode uint32) error {
+	return at("mknod", path, func(int, string) error { return unix.Mknod(path, mode, 0) })
+}

@@ -1,0 +1,76 @@
+package nofollow
+
+import (
+	"errors"
+	"os"
+	"strings"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"pnpmount/internal/feature"
+)
+
+const searchOnly = unix.O_PATH
+
+// hasOpenat2 is false before Linux 5.6, and under seccomp profiles of that age.
+var hasOpenat2 = sync.OnceValue(func() bool {
+	fd, err := unix.Openat2(unix.AT_FDCWD, "/", &unix.OpenHow{Flags: unix.O_PATH | unix.O_CLOEXEC})
+	if err != nil {
+		return false
+	}
+	_ = unix.Close(fd)
+	return feature.Openat2.Enabled()
+})
+
+func open(path string, flags int, perm uint32) (int, error) {
+	if flags&unix.O_PATH != 0 {
+		flags &^= unix.O_NONBLOCK // which openat2 refuses here
+	}
+	if !hasOpenat2() {
+		return openByElements(path, flags, perm)
+	}
+	how := unix.OpenHow{Flags: uint64(flags), Mode: uint64(perm & 0o7777), Resolve: unix.RESOLVE_NO_SYMLINKS}
+	for {
+		if fd, err := unix.Openat2(unix.AT_FDCWD, path, &how); !errors.Is(err, unix.EINTR) {
+			return fd, err
+		}
+	}
+}
+
+func openByElements(path string, flags int, perm uint32) (int, error) {
+	const folder = unix.O_PATH | unix.O_DIRECTORY | unix.O_NOFOLLOW | unix.O_CLOEXEC
+	if path == "/" {
+		return unix.Open(path, flags, perm)
+	}
+	dir, err := unix.Open("/", folder, 0)
+	for rest, more := path[1:], true; more && err == nil; {
+		var name string
+		parent := dir
+		if name, rest, more = strings.Cut(rest, "/"); more {
+			dir, err = unix.Openat(parent, name, folder, 0)
+		} else {
+			dir, err = unix.Openat(parent, name, flags|unix.O_NOFOLLOW, perm)
+		}
+		_ = unix.Close(parent)
+	}
+	return dir, err
+}
+
+// Pin holds on to a file of any type and mode, so that it outlives its name.
+func Pin(path string) (*os.File, error) { return Open(path, unix.O_PATH|unix.O_NOFOLLOW, 0) }
+
+// Exchange swaps two files in one step. A filesystem that cannot gives EINVAL.
+func Exchange(a, b string) error {
+	return between("exchange", a, b, func(aDir int, aName string, bDir int, bName string) error {
+		if !feature.RenameExchange.Enabled() {
+			return unix.EINVAL
+		}
+		return unix.Renameat2(aDir, aName, bDir, bName, unix.RENAME_EXCHANGE)
+	})
+}
+
+// Mknod makes a FIFO, a socket or an empty file.
+func Mknod(path string, mode uint32) error {
+	return at("mknod", path, func(dir int, name string) error { return unix.Mknodat(dir, name, mode, 0) })
+}
