@@ -1,0 +1,3 @@
+nodeLinker: pnp
+enableGlobalCache: false
+enableTelemetry: false
