@@ -10,8 +10,10 @@ import (
 const (
 	// maxPackages is some 500 times a large application's count.
 	maxPackages = 1 << 20
-	// maxStrings bounds the memory that a file of tiny strings can claim.
-	maxStrings = 4 * maxPackages
+	// maxStrings and maxMentions bound the memory that a file of tiny strings can
+	// claim, whether they differ or not.
+	maxStrings  = 4 * maxPackages
+	maxMentions = 12 * maxPackages
 	// maxStringSize is far above any name, reference or path.
 	maxStringSize = 64 << 10
 )
@@ -25,6 +27,7 @@ type decoder struct {
 	// Nothing points into the source, which can then be freed.
 	symbolIndex map[string]int32
 	symbols     []symbol
+	mentions    int
 	lists       int32 // how many dependency lists were begun
 	scratch     []Dependency
 
@@ -82,6 +85,9 @@ func decode(r *literal, dir string) (*Manifest, error) {
 // symbol reads a string. The pointer is good until the next call.
 func (d *decoder) symbol() *symbol {
 	text := d.text()
+	if d.mentions++; d.mentions > maxMentions {
+		d.fail("there are more than %d strings", maxMentions)
+	}
 	i, ok := d.symbolIndex[string(text)]
 	if !ok {
 		switch {

@@ -36,6 +36,8 @@
 //   - Node's own lookup leaves out NODE_PATH and the global folders.
 //   - pnpm writes some links to folders without the entry that they refer to.
 //     They resolve to the folder, where the runtime fails with INTERNAL.
+//   - Locations start at the project also where pnpDataPath names another folder,
+//     which breaks the runtime of Yarn 2 and 3.
 //   - A failure that the runtime throws without a code has the closest one.
 package pnp
 

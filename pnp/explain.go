@@ -122,10 +122,10 @@ func (r *Resolver) notFound(path string, candidates []string) *ResolveError {
 			return e
 		}
 	}
-	dir := filepath.Dir(path)
+	parent := filepath.Dir(filepath.Clean(path))
 	tried := make([]string, len(candidates))
 	for i, candidate := range candidates {
-		tried[i], _ = within(dir, filepath.Clean(candidate))
+		tried[i], _ = within(parent, candidate)
 	}
 	e.message = fmt.Sprintf("no file for %s (tried %s); check the spelling, or build the package if the file is generated", path, enumerate(tried))
 	return e

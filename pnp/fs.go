@@ -228,9 +228,8 @@ func (f *FS) openZip(path string, now fs.FileInfo) (*archive.Zip, error) {
 const maxLinks = 40
 
 // descend returns the entry at a path that starts with a slash, and its path
-// without links.
+// without links. A trailing slash means nothing here, as in Yarn's runtime.
 func descend(root archive.Entry, path string, follow bool) (archive.Entry, string, error) {
-	wantFolder := strings.HasSuffix(path, "/")
 	entry, walked, rest := root, "/", strings.Trim(path, "/")
 	for links := 0; rest != ""; {
 		if !entry.Mode().IsDir() {
@@ -244,7 +243,7 @@ func descend(root archive.Entry, path string, follow bool) (archive.Entry, strin
 			return entry, "", err
 		case !ok:
 			return entry, "", syscall.ENOENT
-		case child.Mode()&fs.ModeSymlink == 0 || rest == "" && !follow && !wantFolder:
+		case child.Mode()&fs.ModeSymlink == 0 || rest == "" && !follow:
 			entry, walked = child, filepath.Join(walked, name)
 			continue
 		}
@@ -259,9 +258,6 @@ func descend(root archive.Entry, path string, follow bool) (archive.Entry, strin
 			walked = "/"
 		}
 		entry, walked, rest = root, "/", filepath.Join(walked, target, rest)[1:]
-	}
-	if wantFolder && !entry.Mode().IsDir() {
-		return entry, "", syscall.ENOTDIR
 	}
 	return entry, walked, nil
 }

@@ -16,7 +16,8 @@ type Manifest struct {
 	packages   []*Package
 	byLocator  map[Locator]*Package // includes the top level
 	workspaces []Locator
-	pnpm       bool // whether pnpm wrote it
+	isRoot     map[Locator]bool // the same, as a set
+	pnpm       bool             // whether pnpm wrote it
 
 	topLevelFallback bool
 	pool             []Dependency
@@ -57,7 +58,7 @@ func (m *Manifest) Workspaces() []Locator { return m.workspaces }
 
 // isWorkspace also holds for the top level and for virtual workspaces.
 func (m *Manifest) isWorkspace(l Locator) bool {
-	return l == Locator{} || slices.Contains(m.workspaces, l.Devirtualize())
+	return l == Locator{} || m.isRoot[l.Devirtualize()]
 }
 
 // UsesFallback reports whether the package may import the names of
@@ -189,6 +190,10 @@ func (m *Manifest) completeRoots() {
 		m.noFallback[named.Locator] = true
 		m.packages = slices.Insert(m.packages, 0, &named)
 		m.workspaces = slices.Insert(m.workspaces, 0, named.Locator)
+	}
+	m.isRoot = make(map[Locator]bool, len(m.workspaces))
+	for _, l := range m.workspaces {
+		m.isRoot[l] = true
 	}
 }
 
