@@ -233,3 +233,9 @@ func wantText(t *testing.T, text string, parts ...string) {
 		}
 	}
 }
+
+// fileExists reports whether there is anything at path, even a dangling link.
+func fileExists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}

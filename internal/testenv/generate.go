@@ -55,11 +55,9 @@ func Graph(size Size) []Package {
 	workspaces := len(packages)
 	for i := range size.Instances {
 		pkg := generateInstance(i)
-		for {
-			// The first few belong to the root. Few packages refuse, so another try soon succeeds.
-			if i < 30 && packages[0].need(pkg) || packages[random.IntN(len(packages))].need(pkg) {
-				break
-			}
+		// The first few belong to the root, and each of the others to some package before it.
+		for needed := i < 30 && packages[0].need(pkg); !needed; {
+			needed = packages[random.IntN(len(packages))].need(pkg)
 		}
 		packages = append(packages, pkg)
 	}

@@ -1,0 +1,27 @@
+//go:build linux
+
+package main
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestTable(t *testing.T) {
+	var figures table
+	mount := figures.row("mount", seconds).
+		against("install", &series{12, 30, 10}, 1.0/200).
+		against("copy", &series{0.03, 0.05}, 1)
+	mount.series = &series{0.09, 0.04, 0.05}
+	memory := figures.row("memory", megabytes)
+	memory.series, memory.limit = &series{1234.5}, 100
+
+	_, got, _ := strings.Cut(figures.String(), "--- |\n")
+	want := `| mount | 50.0 ms (40.0–90.0) | install | 12.0 s (10.0–30.0) | 1/240 | 1/200, met |
+|  |  | copy | 40.0 ms (30.0–50.0) | 1.25 | 1.00, **missed** |
+| memory | 1234 MB (1234–1234) |  |  |  | 100 MB, **missed** |
+`
+	if got != want {
+		t.Errorf("got:\n%swant:\n%s", got, want)
+	}
+}

@@ -1,0 +1,2 @@
+import 'debug';
+import 'debug/src/absent.js';

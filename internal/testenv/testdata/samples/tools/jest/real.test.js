@@ -1,0 +1,3 @@
+test('loads a dependency of a dependency', () => {
+  expect(require('debug').humanize(60000)).toBe('1m');
+});
