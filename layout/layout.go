@@ -60,6 +60,7 @@ type Tree struct {
 	graph    *graph
 	root     *spot
 	modules  []string
+	parts    map[string][]string
 	hidden   map[string]bool // real paths
 	warnings []string
 }
@@ -96,6 +97,12 @@ func (t *Tree) Dir() string { return t.graph.root.source.path }
 
 // ModulesFolders returns the paths of the workspaces' node_modules, the root's first.
 func (t *Tree) ModulesFolders() []string { return slices.Clone(t.modules) }
+
+// PathsOf returns where the tree shows the top of the [Part] with a key.
+func (t *Tree) PathsOf(key string) []string { return slices.Clone(t.parts[key]) }
+
+// Project returns the folder of the manifest.
+func (t *Tree) Project() string { return t.manifest.Dir() }
 
 // Instances returns how many package instances the tree holds, workspaces included.
 func (t *Tree) Instances() int { return len(t.graph.instances) }

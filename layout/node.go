@@ -72,13 +72,26 @@ func (n Node) IsVolatile() bool {
 	return n.command != nil || n.spot != nil && n.spot.kind == binSpot || n.DiskPath() != ""
 }
 
-// Layer returns what the node is part of, and its path there. The key is "name@reference" for a
-// package, the same in all of its virtual instances; "./node_modules" or "folder/node_modules" for
-// the rest of a workspace's node_modules; and "" for the project.
-func (n Node) Layer() (key, rel string) { return n.home.key, n.rel }
+// A Part places a node in the package, or the workspace's node_modules, that it belongs to.
+type Part struct {
+	// Key is "name@reference" for a package, the same in all of its virtual instances. For the rest
+	// of a workspace's node_modules it is that folder's path in the project, starting with "./".
+	// It is "" for the project's own files.
+	Key string
+	// Path leads from there to the node.
+	Path string
+	// Twin is empty for a package with one home. Otherwise it tells the homes apart.
+	Twin string
+}
 
-// HasTwin reports whether the node's package has more homes than one.
-func (n Node) HasTwin() bool { return n.home.kind == homeSpot && n.home.instance.source.homes > 1 }
+// Part tells what the node belongs to.
+func (n Node) Part() Part {
+	part := Part{Key: n.home.key, Path: n.rel}
+	if n.home.kind == homeSpot && n.home.instance.source.homes > 1 {
+		part.Twin = n.home.volume
+	}
+	return part
+}
 
 // DiskPath returns the real file behind the node, or "" if it is planned or zipped.
 func (n Node) DiskPath() string {

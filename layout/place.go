@@ -33,6 +33,7 @@ func place(t *Tree) {
 	g := t.graph
 	t.root = &spot{kind: passageSpot, instance: g.root}
 	t.root.within = t.root
+	t.parts = make(map[string][]string, len(g.sources))
 	p := &placer{tree: t, graph: g, around: map[string]*scope{}}
 
 	nothing := &scope{contested: slices.Sorted(maps.Keys(g.fallback)), knowsContests: true}
@@ -172,6 +173,7 @@ func (p *placer) makeHome(s *scope, name string, inst *instance) {
 	home.within, home.instance, inst.home = home, inst, home
 	home.key = inst.source.locator.String()
 	home.volume = home.key
+	p.tree.parts[home.key] = append(p.tree.parts[home.key], home.path)
 	if inst.source.homes++; inst.source.homes > 1 {
 		home.volume += "\x00" + home.path
 	}
@@ -228,7 +230,8 @@ func (p *placer) workspaceScope(w *instance, outer *scope) *scope {
 	s := &scope{outer: outer, parent: folder, owner: w}
 	dir := folder.child(modulesName, folderSpot)
 	rel, _ := filepath.Rel(p.tree.manifest.Dir(), w.pkg.Location)
-	dir.within, dir.key = dir, rel+"/"+modulesName
+	dir.within, dir.key = dir, "./"+filepath.Join(rel, modulesName)
+	p.tree.parts[dir.key] = []string{dir.path}
 	s.folder()
 	p.around[w.folder] = s
 	p.tree.modules = append(p.tree.modules, dir.path)

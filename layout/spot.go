@@ -35,7 +35,7 @@ type spot struct {
 	within *spot
 	// instance is what a home or the root holds, and what a link leads to.
 	instance *instance
-	// key names a workspace's node_modules, or a home's package, for [Node.Layer].
+	// key names a workspace's node_modules, or a home's package, for [Part].
 	key string
 	// volume keeps the IDs of one package's homes apart.
 	volume string

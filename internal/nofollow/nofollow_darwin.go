@@ -35,3 +35,9 @@ func Exchange(a, b string) error {
 func Mknod(path string, mode uint32) error {
 	return at("mknod", path, func(int, string) error { return unix.Mknod(path, mode, 0) })
 }
+
+// Reopen opens the file behind f again, with other flags. Here it must still have its name.
+func Reopen(f *os.File, flags int) (*os.File, error) { return Open(f.Name(), flags, 0) }
+
+// Alias returns a path that leads to f's file.
+func Alias(f *os.File) string { return f.Name() }

@@ -3,6 +3,7 @@ package nofollow
 import (
 	"errors"
 	"os"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -74,3 +75,16 @@ func Exchange(a, b string) error {
 func Mknod(path string, mode uint32) error {
 	return at("mknod", path, func(dir int, name string) error { return unix.Mknodat(dir, name, mode, 0) })
 }
+
+// Reopen opens the file behind f again, with other flags, even if it has no name any more.
+func Reopen(f *os.File, flags int) (*os.File, error) {
+	fd, err := unix.Open(Alias(f), flags|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, &os.PathError{Op: "open", Path: f.Name(), Err: err}
+	}
+	return os.NewFile(uintptr(fd), f.Name()), nil
+}
+
+// Alias returns a path that leads to f's file for as long as f is open. Most calls refuse a pinned
+// file's descriptor, but take this.
+func Alias(f *os.File) string { return "/proc/self/fd/" + strconv.Itoa(int(f.Fd())) }

@@ -1,0 +1,201 @@
+package overlay
+
+import (
+	"errors"
+	"io"
+	"slices"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"pnpmount/internal/fileattr"
+	"pnpmount/internal/nofollow"
+	"pnpmount/internal/paths"
+	"pnpmount/internal/state"
+	"pnpmount/layout"
+)
+
+// An Entry is a file, folder or symlink, as it was when it was looked up.
+type Entry struct {
+	fileattr.Attr
+	place
+	// showsLower and upper tell which sides are seen. A folder can have both.
+	showsLower bool
+	upper      string
+	// coversLower is set if the lower side has something at this place, seen or not.
+	coversLower bool
+}
+
+// Stat returns the entry at a path. A miss is ENOENT itself.
+func (f *FS) Stat(path string) (Entry, error) {
+	p, err := f.locate(path)
+	if err != nil {
+		return Entry{}, err
+	}
+	return f.stat(&p)
+}
+
+// Lookup returns an entry of a folder.
+func (f *FS) Lookup(dir *Entry, name string) (Entry, error) {
+	p, err := f.step(&dir.place, name, paths.Join(dir.path, name))
+	if err != nil {
+		return Entry{}, err
+	}
+	if !p.inProject() && p.reach != inTree && name[0] == '.' && f.store.Layer(p.part.Key) == "" {
+		// Tools keep their caches under such names, and share them without waiting for a notice.
+		f.store.Probe(p.part.Key)
+	}
+	return f.stat(&p)
+}
+
+// stat also fills in the place and coversLower after a miss.
+func (f *FS) stat(p *place) (Entry, error) {
+	e := Entry{place: *p}
+	if p.reach == inTree {
+		var err error
+		if e.Attr, err = p.lower.Attr(); err != nil && !nofollow.IsAbsent(err) {
+			return e, err
+		}
+		e.showsLower, e.coversLower = err == nil, err == nil
+	}
+	if layer := f.store.Layer(p.part.Key); layer != "" {
+		if err := e.addUpper(paths.Join(layer, p.part.Path)); err != nil {
+			return e, err
+		}
+	}
+	if !e.showsLower && e.upper == "" {
+		return e, syscall.ENOENT
+	}
+	return e, nil
+}
+
+func (e *Entry) addUpper(path string) error {
+	st, err := nofollow.Lstat(path)
+	switch {
+	case errors.Is(err, unix.ENOENT):
+		return nil
+	case nofollow.IsAbsent(err), err == nil && isWhiteout(path, &st):
+		// It was deleted, or a folder above it was.
+		e.showsLower = e.showsLower && !e.upperWins()
+		return nil
+	case err != nil:
+		return err
+	}
+	upper := fileattr.FromStat("upper\x00"+e.part.Twin, &st)
+	switch {
+	case e.showsLower && e.IsDir() && upper.IsDir():
+		e.upper = path
+		if e.zone != layout.Live {
+			// Where the lower folder is closed to other users, it stays so.
+			upper.Mode &= e.Mode | ^uint32(0o055)
+			upper.ID, upper.Links = e.ID, 1
+			e.Attr = upper
+		}
+	case !e.showsLower || e.upperWins():
+		e.Attr, e.upper, e.showsLower = upper, path, false
+	}
+	return nil
+}
+
+func isWhiteout(path string, st *unix.Stat_t) bool {
+	if st.Mode&unix.S_IFMT != unix.S_IFLNK || st.Size != int64(len(state.Whiteout)) {
+		return false
+	}
+	target, _ := nofollow.Readlink(path)
+	return target == state.Whiteout
+}
+
+// Path returns where the entry is in the tree.
+func (e *Entry) Path() string { return e.path }
+
+// InProject reports whether the entry is one of the project's own files.
+func (e *Entry) InProject() bool { return e.inProject() }
+
+// IsWritten reports whether the entry comes from the upper side alone.
+func (e *Entry) IsWritten() bool { return !e.showsLower }
+
+// HasUpper reports whether the entry, or something in it, may have been written.
+func (e *Entry) HasUpper() bool { return e.upper != "" }
+
+// IsStructural reports whether the plan put the entry here.
+func (e *Entry) IsStructural() bool { return e.showsLower && e.lower.IsStructural() }
+
+// IsModules reports whether the entry is a workspace's node_modules.
+func (e *Entry) IsModules() bool { return e.part.Path == "" && strings.HasPrefix(e.part.Key, "./") }
+
+// IsVolatile reports whether the entry can change without a notice or a new tree.
+func (e *Entry) IsVolatile() bool { return !e.showsLower || e.lower.IsVolatile() }
+
+// IsYarns reports whether the entry is a zipped or unplugged file, which must never change.
+func (e *Entry) IsYarns() bool { return e.showsLower && isCopiedOnWrite(e.lower) }
+
+// IsSource reports whether the entry is a user's file shown in a live directory.
+func (e *Entry) IsSource() bool { return e.showsLower && e.zone == layout.Live }
+
+// DiskPath returns the real file behind the entry, or "" if it is zipped or planned.
+func (e *Entry) DiskPath() string {
+	if e.showsLower && (e.upper == "" || e.zone == layout.Live) {
+		return e.lower.DiskPath()
+	}
+	return e.upper
+}
+
+// Content returns the data of a file that has no DiskPath.
+func (e *Entry) Content() layout.Content {
+	if !e.showsLower {
+		return nil
+	}
+	return e.lower.Content()
+}
+
+// Readlink returns a symlink's target.
+func (e *Entry) Readlink() (string, error) {
+	if e.showsLower {
+		return e.lower.Readlink()
+	}
+	return nofollow.Readlink(e.upper)
+}
+
+// WriteTo streams a file's data.
+func (e *Entry) WriteTo(w io.Writer) (int64, error) {
+	if content := e.Content(); content != nil {
+		return content.WriteTo(w)
+	}
+	file, err := nofollow.Open(e.DiskPath(), unix.O_RDONLY, 0)
+	if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	return io.Copy(w, file)
+}
+
+// List returns the names in a folder, sorted.
+func (f *FS) List(dir *Entry) ([]string, error) {
+	var names []string
+	if dir.showsLower {
+		var err error
+		if names, err = dir.lower.List(); err != nil {
+			return nil, err
+		}
+		if f.removed.used.Load() {
+			names = slices.DeleteFunc(names, func(name string) bool { return f.removed.has(paths.Join(dir.path, name)) })
+		}
+	}
+	if dir.upper == "" {
+		return names, nil
+	}
+	written, err := nofollow.List(dir.upper)
+	if err != nil && !nofollow.IsAbsent(err) {
+		return nil, err
+	}
+	gone := map[string]bool{}
+	for _, name := range written {
+		if _, err := f.Lookup(dir, name); errors.Is(err, unix.ENOENT) {
+			gone[name] = true
+		}
+	}
+	names = slices.DeleteFunc(append(names, written...), func(name string) bool { return gone[name] })
+	slices.Sort(names)
+	return slices.Compact(names), nil
+}

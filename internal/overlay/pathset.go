@@ -1,0 +1,46 @@
+package overlay
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+// A pathSet is nearly always empty, and then costs its readers no lock.
+type pathSet struct {
+	used  atomic.Bool
+	mu    sync.RWMutex
+	paths map[string]struct{} // guarded by mu
+}
+
+func (s *pathSet) has(path string) bool {
+	if !s.used.Load() {
+		return false
+	}
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	_, ok := s.paths[path]
+	return ok
+}
+
+func (s *pathSet) add(path string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.paths == nil {
+		s.paths = map[string]struct{}{}
+	}
+	s.paths[path] = struct{}{}
+	s.used.Store(true)
+}
+
+func (s *pathSet) remove(path string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.paths, path)
+}
+
+func (s *pathSet) clear() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.paths = nil
+	s.used.Store(false)
+}
