@@ -2,6 +2,7 @@ package pnp
 
 import (
 	"errors"
+	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -172,7 +173,12 @@ func (d *decoder) location() (path string, noSlash bool) {
 	if len(relative) > maxStringSize || strings.Contains(relative, "\x00") {
 		d.fail("a packageLocation is too long or holds a NUL")
 	}
-	return filepath.Join(d.m.dir, relative), !strings.HasSuffix(relative, "/")
+	relative, hasSlash := strings.CutSuffix(relative, "/")
+	// Nearly every location is clean already, and cleaning is a sixth of a load.
+	if rest := strings.TrimPrefix(relative, "./"); rest != "." && d.m.dir != "/" && fs.ValidPath(rest) {
+		return d.m.dir + "/" + rest, !hasSlash
+	}
+	return filepath.Join(d.m.dir, relative), !hasSlash
 }
 
 // dependencies reads a list as a JavaScript Map would: a repeated name keeps its

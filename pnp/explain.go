@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"pnpmount/internal/yarnlock"
 )
 
 // maxNamed keeps a message to one readable line. The error's fields have all.
@@ -92,11 +94,7 @@ func (m *Manifest) describe(p *Package) string {
 	case m.isWorkspace(p.Locator):
 		return "workspace " + p.Locator.Name
 	}
-	name, _, _ := strings.Cut(p.Locator.Devirtualize().String(), "::")
-	if strings.HasPrefix(p.Locator.Devirtualize().Reference, "file:") {
-		name, _, _ = strings.Cut(name, "#")
-	}
-	return name
+	return yarnlock.Abridge(p.Locator.Devirtualize().String())
 }
 
 func (m *Manifest) howToDeclare(p *Package, name, field string) string {

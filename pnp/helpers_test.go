@@ -85,12 +85,12 @@ func wantError(t *testing.T, err, kind error, parts ...string) {
 	wantMessage(t, err, parts...)
 }
 
-func wantFailure(t *testing.T, err error, code pnp.ErrorCode, parts ...string) *pnp.ResolveError {
+func wantFailure(t *testing.T, err error, code pnp.ErrorCode, parts ...string) pnp.ResolveError {
 	t.Helper()
 	e, ok := errors.AsType[*pnp.ResolveError](err)
 	if !ok || e.Code != code {
 		t.Fatalf("error is %#v, want %s", err, code)
 	}
 	wantMessage(t, err, parts...)
-	return e
+	return *e
 }

@@ -2,7 +2,9 @@ package pnp
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
+	"math/bits"
 	"strconv"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -47,11 +49,22 @@ func (r *literal) unexpected(want string) {
 
 // peek skips space and comments, and returns the next byte, or 0 at the end.
 func (r *literal) peek() byte {
+	if r.pos < len(r.src) && r.src[r.pos] > ' ' && r.src[r.pos] != '/' {
+		return r.src[r.pos]
+	}
+	return r.skipSpace()
+}
+
+func (r *literal) skipSpace() byte {
+	const eightSpaces = 0x2020202020202020
 	src, i := r.src, r.pos
 	for i < len(src) {
 		c := src[i]
 		if c == ' ' || c == '\n' || c == '\r' || c == '\t' {
-			i++
+			// A quarter of a manifest is indentation, so it goes by the word.
+			if i++; i+8 <= len(src) {
+				i += bits.TrailingZeros64(binary.LittleEndian.Uint64(src[i:])^eightSpaces) / 8
+			}
 			continue
 		}
 		if c == '/' {

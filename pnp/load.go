@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"unicode/utf8"
 
 	"pnpmount/internal/textfile"
 )
@@ -86,7 +87,7 @@ func Parse(data []byte, dir string) (*Manifest, error) {
 		return nil, fmt.Errorf("%w: it is over the limit of %d MiB", ErrDamagedManifest, maxManifestSize>>20)
 	}
 	data = textfile.Decode(data)
-	if err := textfile.Check(data); err != nil {
+	if err := checkText(data); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrDamagedManifest, err)
 	}
 	m, err := decodeWhole(&literal{src: data}, dir)
@@ -110,10 +111,24 @@ func readManifestFile(file string) ([]byte, error) {
 	case len(bytes.TrimSpace(text)) == 0:
 		return nil, damaged(file, errors.New("the file is empty"))
 	}
-	if err := textfile.Check(text); err != nil {
+	if err := checkText(text); err != nil {
 		return nil, damaged(file, err)
 	}
 	return text, nil
+}
+
+// checkText also refuses a legacy code page, in which paths would be misread.
+func checkText(text []byte) error {
+	if err := textfile.Check(text); err != nil || utf8.Valid(text) {
+		return err
+	}
+	number := 0
+	for line := range bytes.Lines(text) {
+		if number++; !utf8.Valid(line) {
+			break
+		}
+	}
+	return fmt.Errorf("line %d is not UTF-8", number)
 }
 
 // decodeFile returns the manifest in text, or else the name of the data file

@@ -95,6 +95,7 @@ func TestResolveVirtual(t *testing.T) {
 func TestDamagedManifests(t *testing.T) {
 	for content, says := range map[string]string{
 		"":                               "empty",
+		"{\n\"w\xf6rds\": 1}":            "line 2 is not UTF-8",
 		"{}":                             "no packageRegistryData",
 		"console.log(1)":                 "no Plug'n'Play data",
 		minimal + "\n]":                  "line 2: expected the end",

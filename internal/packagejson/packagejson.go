@@ -39,6 +39,9 @@ type File struct {
 	PeerDependencies     map[string]string
 	// OptionalPeers holds the names that peerDependenciesMeta marks optional.
 	OptionalPeers map[string]bool
+	// Resolutions maps patterns such as "name" and "parent/name" to the ranges that
+	// replace what dependents ask for.
+	Resolutions map[string]string
 	// Workspaces holds the glob patterns of the workspaces field.
 	Workspaces []string
 }
@@ -85,6 +88,7 @@ func Parse(data []byte) (*File, error) {
 		OptionalDependencies: textMap(fields["optionalDependencies"]),
 		PeerDependencies:     textMap(fields["peerDependencies"]),
 		OptionalPeers:        optionalPeers(fields["peerDependenciesMeta"]),
+		Resolutions:          textMap(fields["resolutions"]),
 		Workspaces:           workspaces(fields["workspaces"]),
 	}
 	f.Bin = commands(f.Name, fields["bin"])

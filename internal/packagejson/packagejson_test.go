@@ -16,7 +16,7 @@ const full = `{
   "dependencies": {"b": "1", "wrong": 1}, "devDependencies": {"c": "2"},
   "optionalDependencies": {"d": "3"}, "peerDependencies": {"e": "4", "f": "5"},
   "peerDependenciesMeta": {"e": {"optional": true}, "f": {"optional": false}},
-  "workspaces": {"packages": ["w/*", 1]}
+  "resolutions": {"b/g": "6"}, "workspaces": {"packages": ["w/*", 1]}
 }`
 
 func TestParse(t *testing.T) {
@@ -26,7 +26,7 @@ func TestParse(t *testing.T) {
 		Main: "lib", Exports: []byte(`{"b": 1, "a": 2}`), Imports: []byte("null"),
 		Dependencies: map[string]string{"b": "1"}, DevDependencies: map[string]string{"c": "2"},
 		OptionalDependencies: map[string]string{"d": "3"}, PeerDependencies: map[string]string{"e": "4", "f": "5"},
-		OptionalPeers: map[string]bool{"e": true}, Workspaces: []string{"w/*"},
+		OptionalPeers: map[string]bool{"e": true}, Resolutions: map[string]string{"b/g": "6"}, Workspaces: []string{"w/*"},
 	}
 	for _, text := range []string{full, "\ufeff" + full, strings.ReplaceAll(full, "\n", "\r\n")} {
 		if got, err := Parse([]byte(text)); err != nil || !reflect.DeepEqual(got, want) {

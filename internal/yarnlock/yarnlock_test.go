@@ -70,6 +70,21 @@ func TestParse(t *testing.T) {
 	}
 }
 
+func TestNames(t *testing.T) {
+	for text, want := range map[string][3]string{
+		"":                           {},
+		"@s/a":                       {"@s/a", "", "@s/a"},
+		"@s/a@npm:@s/b@1":            {"@s/a", "npm:@s/b@1", "@s/a@npm:@s/b@1"},
+		"a@file:./a#./a::hash=1":     {"a", "file:./a#./a::hash=1", "a@file:./a"},
+		"a@patch:a@1#./p::version=1": {"a", "patch:a@1#./p::version=1", "a@patch:a@1#./p"},
+	} {
+		name, rest := yarnlock.Split(text)
+		if got := [3]string{name, rest, yarnlock.Abridge(text)}; got != want {
+			t.Errorf("%s gives %q, want %q", text, got, want)
+		}
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	for text, says := range map[string]string{
 		"# yarn lockfile v1\n":            yarnlock.ErrClassic.Error(),
