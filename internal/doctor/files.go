@@ -1,0 +1,143 @@
+package doctor
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"pnpmount/archive"
+	"pnpmount/internal/printable"
+	"pnpmount/internal/textfile"
+	"pnpmount/pnp"
+)
+
+// checkFolders checks the packages that are on the disk. It returns the others: by
+// zip, the folders that it must hold.
+func (p *project) checkFolders(c check) map[string][]string {
+	zipped, seen := map[string][]string{}, map[string]bool{}
+	isOptional := p.optionalPackages()
+	present := 0
+	for _, instance := range p.instances {
+		location := pnp.ResolveVirtual(instance.Location)
+		if seen[location] {
+			continue
+		}
+		seen[location] = true
+		zip, inside := splitZip(location)
+		if zip != "" {
+			if _, err := os.Stat(zip); err == nil || !isOptional(instance) {
+				zipped[zip] = append(zipped[zip], inside)
+			}
+			continue
+		}
+		switch _, err := os.Stat(location); {
+		case err == nil:
+			present++
+		case !errors.Is(err, fs.ErrNotExist):
+			c.add(Problem, "%s cannot be read: %v; check the folder and its permissions", name(instance.Locator), err)
+		case instance.DiscardFromLookup:
+			c.add(Warning, "the link %s leads to %s, which is missing; make that folder, or remove the dependency", instance.Locator.Name, location)
+		case instance.LinkType == pnp.Soft:
+			c.add(Problem, "%s is missing from %s; restore that folder, or remove the dependency and run %s", name(instance.Locator), location, p.install)
+		case p.lock == nil && !p.pnpm:
+			c.add(Warning, "%s is missing, and only yarn.lock could tell if it is for another platform; run %s", name(instance.Locator), p.install)
+		case !isOptional(instance):
+			c.add(Problem, "%s is missing from %s; run %s", name(instance.Locator), location, p.install)
+		}
+	}
+	c.otherwise("%s present", printable.Count(present, "package folder"))
+	return zipped
+}
+
+// optionalPackages returns the test for a package that only some platforms install.
+func (p *project) optionalPackages() func(*pnp.Package) bool {
+	if p.pnpm {
+		// Without pnpm's list of what it skipped, every absence is reported.
+		record, _ := textfile.Read(filepath.Join(p.Dir(), "node_modules", ".modules.yaml"), 64<<20)
+		_, skipped, _ := bytes.Cut(record, []byte("skipped"))
+		return func(instance *pnp.Package) bool {
+			return bytes.Contains(skipped, []byte(instance.Locator.Devirtualize().String()))
+		}
+	}
+	return func(instance *pnp.Package) bool {
+		entry, _ := p.lock.Entry(instance.Locator.Devirtualize().String())
+		return entry.Conditions != ""
+	}
+}
+
+// splitZip returns no zip for a location on the disk. A zip that is missing counts.
+func splitZip(location string) (zip, inside string) {
+	for end := 0; ; {
+		i := strings.Index(location[end:], ".zip/")
+		if i < 0 {
+			return "", ""
+		}
+		end += i + len(".zip")
+		if info, err := os.Stat(location[:end]); err != nil || !info.IsDir() {
+			return location[:end], location[end+1:]
+		}
+	}
+}
+
+func (p *project) checkArchives(c check, zipped map[string][]string, progress func(done, total int)) {
+	cache := archive.NewCache(archive.Limits{})
+	defer cache.Close()
+	zips := slices.Sorted(maps.Keys(zipped))
+	faults, skipped := make([]error, len(zips)), make([]int, len(zips))
+	var (
+		group errgroup.Group
+		mu    sync.Mutex
+		done  int // guarded by mu
+	)
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i, zip := range zips {
+		group.Go(func() error {
+			skipped[i], faults[i] = verify(cache, zip, zipped[zip])
+			mu.Lock()
+			defer mu.Unlock()
+			done++
+			progress(done, len(zips))
+			return nil
+		})
+	}
+	_ = group.Wait() // Every fault is in faults.
+
+	for i, zip := range zips {
+		switch err := faults[i]; {
+		case errors.Is(err, fs.ErrNotExist):
+			c.add(Problem, "%s is missing; run %s", zip, p.install)
+		case errors.Is(err, fs.ErrPermission):
+			c.add(Problem, "%v; give yourself leave to read it", err)
+		case err != nil:
+			c.add(Problem, "%v; to fetch it afresh, run `rm %s` and %s", err, printable.Word(zip), p.install)
+		case skipped[i] > 0:
+			c.add(Warning, "%s holds %s that no mount shows, for an unsafe name or type; report that to the package's author",
+				zip, printable.Count(skipped[i], "file"))
+		}
+	}
+	c.otherwise("%s read, with no checksum wrong", printable.Count(len(zips), "zip"))
+}
+
+func verify(cache *archive.Cache, path string, folders []string) (skipped int, err error) {
+	zip, err := cache.Open(path)
+	if err != nil {
+		return 0, err
+	}
+	defer cache.Forget(path)
+	for _, folder := range folders {
+		if _, ok, err := zip.Root().Lookup(folder); err == nil && !ok {
+			return 0, fmt.Errorf("%s holds no %s", path, folder)
+		}
+	}
+	return zip.Skipped(), zip.Verify()
+}

@@ -1,0 +1,221 @@
+package doctor
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"pnpmount/internal/packagejson"
+	"pnpmount/internal/yarnlock"
+	"pnpmount/pnp"
+)
+
+// freshness holds the manifest against the files that it was made from. It compares
+// content, because a checkout or a copy gives files any times at all.
+type freshness struct {
+	*project
+	check
+	// resolved gives the lockfile's resolution for a name and a plain range.
+	resolved map[[2]string]string
+	// overridden holds the names that the resolutions field may redirect.
+	overridden map[string]bool
+	// partial holds what `yarn workspaces focus` may have left out on purpose.
+	partial map[pnp.Locator]bool
+	said    map[string]bool
+}
+
+func (p *project) checkFreshness(c check) {
+	f := freshness{project: p, check: c, resolved: map[[2]string]string{}, overridden: map[string]bool{}, partial: map[pnp.Locator]bool{}, said: map[string]bool{}}
+	if p.lock != nil {
+		f.indexDescriptors()
+	}
+	for _, l := range p.Workspaces() {
+		f.workspace(p.Package(l))
+	}
+	if p.lock == nil {
+		c.otherwise("the manifest has every dependency that the package.json files name")
+		return
+	}
+	for _, instance := range p.instances {
+		f.againstLockfile(instance)
+	}
+	c.otherwise("the manifest agrees with the package.json files and yarn.lock")
+}
+
+// stale reports a difference once, although each virtual instance shows it.
+func (f freshness) stale(format string, args ...any) {
+	if message := fmt.Sprintf(format, args...); !f.said[message] {
+		f.said[message] = true
+		f.add(Problem, "%s; run %s", message, f.install)
+	}
+}
+
+// plain drops what Yarn adds to a range when it records it.
+func plain(versions string) string {
+	versions, _, _ = strings.Cut(strings.TrimPrefix(versions, "npm:"), "::")
+	if versions == "" {
+		return "*"
+	}
+	return versions
+}
+
+func (f freshness) indexDescriptors() {
+	for _, entry := range f.lock.Entries() {
+		for _, descriptor := range entry.Descriptors() {
+			name, versions := yarnlock.Split(descriptor)
+			key := [2]string{name, plain(versions)}
+			// A range with parameters means something else to each dependent.
+			if f.resolved[key] = entry.Resolution; strings.Contains(versions, "::") {
+				f.resolved[key] = ""
+			}
+		}
+	}
+}
+
+func (f freshness) workspace(w *pnp.Package) {
+	path := filepath.Join(w.Location, "package.json")
+	file, err := packagejson.Read(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		f.stale("the manifest has the workspace %s, but %s is gone", w.Locator.Name, path)
+		return
+	} else if err != nil {
+		f.add(Problem, "%v; correct the file and run %s", err, f.install)
+		return
+	}
+	if !f.pnpm {
+		if file.Name != "" && file.Name != w.Locator.Name {
+			f.stale("%s names the workspace %s, but the manifest still calls it %s", path, file.Name, w.Locator.Name)
+		}
+		f.nestedWorkspaces(w, file.Workspaces)
+	}
+	if w.Location == f.Dir() {
+		f.resolutions(path, file.Resolutions)
+	}
+	f.partial[w.Locator] = f.isFocusedAway(w, file)
+	if f.partial[w.Locator] {
+		f.add(Warning, "%s is installed in part, as after `yarn workspaces focus`; run %s if you need all of it", w.Locator.Name, f.install)
+	}
+
+	declared := map[string][]string{}
+	for _, field := range []map[string]string{file.Dependencies, file.OptionalDependencies, file.DevDependencies} {
+		for name, versions := range field {
+			declared[name] = append(declared[name], plain(versions))
+		}
+	}
+	if entry, ok := f.lock.Entry(w.Locator.String()); ok {
+		f.compareRanges(path, declared, entry)
+		f.comparePeers(path, file, entry)
+		return
+	}
+	for _, name := range slices.Sorted(maps.Keys(declared)) {
+		if _, ok := w.Dependency(name); !ok && !f.partial[w.Locator] {
+			f.stale("%s asks for %s, which the manifest lacks", path, name)
+		}
+	}
+}
+
+// isFocusedAway reports whether a workspace has none of its dependencies, or none of
+// its devDependencies, while the project is otherwise installed.
+func (f freshness) isFocusedAway(w *pnp.Package, file *packagejson.File) bool {
+	count := func(fields ...map[string]string) (present, absent int) {
+		for _, field := range fields {
+			for name := range field {
+				if _, ok := w.Dependency(name); ok {
+					present++
+				} else {
+					absent++
+				}
+			}
+		}
+		return present, absent
+	}
+	onlyDev := maps.Clone(file.DevDependencies)
+	maps.DeleteFunc(onlyDev, func(name, _ string) bool { return file.Dependencies[name] != "" })
+	present, absent := count(file.Dependencies, file.OptionalDependencies)
+	devPresent, devAbsent := count(onlyDev)
+	if absent > 0 {
+		return present+devPresent == 0 && len(f.Workspaces()) > 1
+	}
+	return devAbsent > 0 && devPresent == 0
+}
+
+func (f freshness) compareRanges(path string, declared map[string][]string, entry yarnlock.Entry) {
+	locked := entry.Dependencies()
+	for _, name := range slices.Sorted(maps.Keys(declared)) {
+		if versions, ok := locked[name]; !ok {
+			f.stale("%s asks for %s, which yarn.lock lacks", path, name)
+		} else if !slices.Contains(declared[name], plain(versions)) {
+			f.stale("%s asks for %s@%s, but the last install was for %s", path, name, declared[name][len(declared[name])-1], plain(versions))
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(locked)) {
+		if declared[name] == nil {
+			f.stale("%s no longer asks for %s, which yarn.lock still has", path, name)
+		}
+	}
+}
+
+func (f freshness) comparePeers(path string, file *packagejson.File, entry yarnlock.Entry) {
+	locked := entry.PeerDependencies()
+	if !slices.Equal(slices.Sorted(maps.Keys(locked)), slices.Sorted(maps.Keys(file.PeerDependencies))) {
+		f.stale("the peerDependencies of %s are not those in yarn.lock", path)
+	}
+}
+
+// resolutions checks the patterns that are a bare name. The others may match nothing.
+func (f freshness) resolutions(path string, patterns map[string]string) {
+	for _, pattern := range slices.Sorted(maps.Keys(patterns)) {
+		target := lastName(pattern)
+		f.overridden[target] = true
+		versions := plain(patterns[pattern])
+		_, locked := f.resolved[[2]string{target, versions}]
+		// Yarn may record a range with another protocol in another spelling.
+		if locked || f.lock == nil || target != pattern || strings.Contains(versions, ":") {
+			continue
+		}
+		if slices.ContainsFunc(f.instances, func(p *pnp.Package) bool {
+			return p.Locator.Name == target && strings.HasPrefix(p.Locator.Devirtualize().Reference, "npm:")
+		}) {
+			f.stale("%s resolves %s to %s, which yarn.lock lacks", path, target, patterns[pattern])
+		}
+	}
+}
+
+// lastName returns the dependency in a pattern such as "parent/@scope/name@range".
+func lastName(pattern string) string {
+	parts := strings.Split(pattern, "/")
+	last := parts[len(parts)-1]
+	if len(parts) > 1 && strings.HasPrefix(parts[len(parts)-2], "@") {
+		last = parts[len(parts)-2] + "/" + last
+	}
+	name, _ := yarnlock.Split(last)
+	return name
+}
+
+func (f freshness) againstLockfile(instance *pnp.Package) {
+	l := instance.Locator.Devirtualize()
+	entry, ok := f.lock.Entry(l.String())
+	if !ok {
+		f.stale("the manifest has %s, which yarn.lock lacks", name(l))
+		return
+	}
+	// A workspace's virtual instances may do without its devDependencies.
+	mayLack := f.partial[l] || l != instance.Locator && strings.HasPrefix(l.Reference, "workspace:")
+	locked := entry.Dependencies()
+	for _, dependency := range slices.Sorted(maps.Keys(locked)) {
+		d, ok := instance.Dependency(dependency)
+		if !ok && !mayLack {
+			f.stale("yarn.lock gives %s the dependency %s, which the manifest lacks", name(l), dependency)
+		}
+		want, got := f.resolved[[2]string{dependency, plain(locked[dependency])}], d.Target.Devirtualize()
+		// Yarn patches some packages unasked, and a peer comes from the dependent.
+		redirected := f.overridden[dependency] || strings.HasPrefix(got.Reference, "patch:") || slices.Contains(instance.Peers, dependency)
+		if ok && want != "" && want != got.String() && !redirected {
+			f.stale("yarn.lock gives %s the dependency %s, but the manifest gives it %s", name(l), want, name(got))
+		}
+	}
+}

@@ -1,0 +1,110 @@
+// Package why explains the presence of a package: its instances, who needs each,
+// and where each is in a view.
+package why
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"pnpmount/internal/yarnlock"
+	"pnpmount/layout"
+	"pnpmount/pnp"
+)
+
+// An Instance is one copy of the package that was asked about.
+type Instance struct {
+	pnp.Locator
+	// Path is its one real folder in the view, "." for the root. It is empty if the
+	// view does not hold it, as with a package for another platform.
+	Path string `json:"path"`
+	// Location is where Yarn's runtime finds it.
+	Location string `json:"location"`
+	// Workspace is set for a root of the dependency tree, which needs no dependent.
+	Workspace bool `json:"workspace"`
+	// Fallback is set if packages that do not declare the name get this instance.
+	Fallback bool `json:"fallback"`
+	// Peers are the instances that it inherits, which tell it from other copies.
+	Peers      []pnp.Locator `json:"peers"`
+	Dependents []Dependent   `json:"dependents"`
+}
+
+// A Dependent is an instance that needs another.
+type Dependent struct {
+	pnp.Locator
+	// As is the name that it imports, which in an alias is not the package's.
+	As   string `json:"as"`
+	Peer bool   `json:"peer"`
+	// Via is a shortest chain from a workspace to the dependent, without that.
+	Via []pnp.Locator `json:"via"`
+}
+
+// Explain returns the instances that a query names. That is a package's name or an
+// alias of it, perhaps followed by "@" and a version, its start, or a reference.
+func Explain(m *pnp.Manifest, tree *layout.Tree, query string) ([]Instance, error) {
+	g := walk(m)
+	name, version := yarnlock.Split(query)
+	named := g.named(name)
+	if len(named) == 0 {
+		return nil, g.unknown(name)
+	}
+	byLocator := map[pnp.Locator]*Instance{}
+	instances := make([]Instance, 0, len(named))
+	var others []string
+	for _, p := range named {
+		if !hasVersion(p.Locator, version) {
+			others = append(others, short(p.Locator))
+			continue
+		}
+		instances = append(instances, describe(p, tree, g.parents[p] == nil))
+		byLocator[p.Locator] = &instances[len(instances)-1]
+	}
+	if len(instances) == 0 {
+		return nil, fmt.Errorf("the project has no %s; ask for one that it has: %s", query, strings.Join(slices.Compact(others), ", "))
+	}
+	for _, d := range m.Fallback() {
+		if instance := byLocator[d.Target]; instance != nil {
+			instance.Fallback = true
+		}
+	}
+	for _, p := range g.packages {
+		for _, d := range p.Dependencies {
+			if instance := byLocator[d.Target]; instance != nil && d.Target != p.Locator {
+				instance.Dependents = append(instance.Dependents,
+					Dependent{Locator: p.Locator, As: d.Name, Peer: slices.Contains(p.Peers, d.Name), Via: g.chainTo(p)})
+			}
+		}
+	}
+	return instances, nil
+}
+
+func describe(p *pnp.Package, tree *layout.Tree, isRoot bool) Instance {
+	instance := Instance{Locator: p.Locator, Location: p.Location, Workspace: isRoot, Peers: []pnp.Locator{}, Dependents: []Dependent{}}
+	if home, ok := tree.Home(p.Locator); ok {
+		instance.Path = cmp.Or(home, ".")
+	}
+	for _, d := range p.Dependencies {
+		if d.Target != (pnp.Locator{}) && slices.Contains(p.Peers, d.Name) {
+			instance.Peers = append(instance.Peers, d.Target)
+		}
+	}
+	return instance
+}
+
+// hasVersion takes "18" and "18.3" for "npm:18.3.1", but not "1".
+func hasVersion(l pnp.Locator, version string) bool {
+	if version == "" || version == l.Reference {
+		return true
+	}
+	reference := l.Devirtualize().Reference
+	if _, parameters, ok := strings.Cut(reference, "::version="); ok && strings.HasPrefix(reference, "patch:") && hasStart(parameters, version) {
+		return true
+	}
+	return hasStart(reference, version) || hasStart(reference, "npm:"+version)
+}
+
+func hasStart(text, start string) bool {
+	rest, ok := strings.CutPrefix(text, start)
+	return ok && (rest == "" || strings.ContainsAny(rest[:1], ".-+:#&"))
+}
