@@ -1,12 +1,18 @@
 package nofollow
 
 import (
+	"crypto/rand"
 	"os"
 
 	"golang.org/x/sys/unix"
 )
 
-const searchOnly = unix.O_RDONLY
+const (
+	searchOnly = unix.O_RDONLY
+
+	// TimeNow and TimeOmit are the special nanoseconds of [Utimes].
+	TimeNow, TimeOmit = -1, -2
+)
 
 func open(path string, flags int, perm uint32) (int, error) {
 	return unix.Open(path, flags|unix.O_NOFOLLOW_ANY, perm)
@@ -41,3 +47,16 @@ func Reopen(f *os.File, flags int) (*os.File, error) { return Open(f.Name(), fla
 
 // Alias returns a path that leads to f's file.
 func Alias(f *os.File) string { return f.Name() }
+
+// Nameless makes a file that is in no folder, on the filesystem of dir.
+func Nameless(dir string, perm uint32) (*os.File, error) {
+	path := dir + "/.pnpmount-" + rand.Text()
+	f, err := Open(path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, perm)
+	if err != nil {
+		return nil, err
+	}
+	return f, Unlink(path)
+}
+
+// Name gives a file from [Nameless] a name, which macOS cannot.
+func Name(*os.File, string) error { return unix.ENOTSUP }

@@ -12,7 +12,12 @@ import (
 	"pnpmount/internal/feature"
 )
 
-const searchOnly = unix.O_PATH
+const (
+	searchOnly = unix.O_PATH
+
+	// TimeNow and TimeOmit are the special nanoseconds of [Utimes].
+	TimeNow, TimeOmit = unix.UTIME_NOW, unix.UTIME_OMIT
+)
 
 // hasOpenat2 is false before Linux 5.6, and under seccomp profiles of that age.
 var hasOpenat2 = sync.OnceValue(func() bool {
@@ -88,3 +93,15 @@ func Reopen(f *os.File, flags int) (*os.File, error) {
 // Alias returns a path that leads to f's file for as long as f is open. Most calls refuse a pinned
 // file's descriptor, but take this.
 func Alias(f *os.File) string { return "/proc/self/fd/" + strconv.Itoa(int(f.Fd())) }
+
+// Nameless makes a file that is in no folder, on the filesystem of dir.
+func Nameless(dir string, perm uint32) (*os.File, error) {
+	return Open(dir, unix.O_TMPFILE|unix.O_RDWR, perm)
+}
+
+// Name gives a file from [Nameless] a name.
+func Name(f *os.File, path string) error {
+	return at("link", path, func(dir int, name string) error {
+		return unix.Linkat(unix.AT_FDCWD, Alias(f), dir, name, unix.AT_SYMLINK_FOLLOW)
+	})
+}

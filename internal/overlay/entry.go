@@ -25,6 +25,7 @@ type Entry struct {
 	upper      string
 	// coversLower is set if the lower side has something at this place, seen or not.
 	coversLower bool
+	lowerID     fileattr.ID
 }
 
 // Stat returns the entry at a path. A miss is ENOENT itself.
@@ -57,7 +58,7 @@ func (f *FS) stat(p *place) (Entry, error) {
 		if e.Attr, err = p.lower.Attr(); err != nil && !nofollow.IsAbsent(err) {
 			return e, err
 		}
-		e.showsLower, e.coversLower = err == nil, err == nil
+		e.showsLower, e.coversLower, e.lowerID = err == nil, err == nil, e.ID
 	}
 	if layer := f.store.Layer(p.part.Key); layer != "" {
 		if err := e.addUpper(paths.Join(layer, p.part.Path)); err != nil {
@@ -118,17 +119,25 @@ func (e *Entry) IsWritten() bool { return !e.showsLower }
 // HasUpper reports whether the entry, or something in it, may have been written.
 func (e *Entry) HasUpper() bool { return e.upper != "" }
 
+// Original returns the ID of the zipped or unplugged file that the entry stands in place of.
+func (e *Entry) Original() (fileattr.ID, bool) { return e.lowerID, e.coversLower && !e.showsLower }
+
+// ChangesInPlace reports whether a write goes to the entry's DiskPath as it is now.
+func (e *Entry) ChangesInPlace() bool {
+	return !e.showsLower || e.zone == layout.Live || e.zone == layout.Project && !e.lower.ReadOnly()
+}
+
 // IsStructural reports whether the plan put the entry here.
 func (e *Entry) IsStructural() bool { return e.showsLower && e.lower.IsStructural() }
+
+// IsPackage reports whether the entry is a package's own folder.
+func (e *Entry) IsPackage() bool { return e.IsStructural() && e.part.Path == "" && !e.IsModules() }
 
 // IsModules reports whether the entry is a workspace's node_modules.
 func (e *Entry) IsModules() bool { return e.part.Path == "" && strings.HasPrefix(e.part.Key, "./") }
 
 // IsVolatile reports whether the entry can change without a notice or a new tree.
 func (e *Entry) IsVolatile() bool { return !e.showsLower || e.lower.IsVolatile() }
-
-// IsYarns reports whether the entry is a zipped or unplugged file, which must never change.
-func (e *Entry) IsYarns() bool { return e.showsLower && isCopiedOnWrite(e.lower) }
 
 // IsSource reports whether the entry is a user's file shown in a live directory.
 func (e *Entry) IsSource() bool { return e.showsLower && e.zone == layout.Live }

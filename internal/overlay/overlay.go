@@ -51,6 +51,11 @@ func (f *FS) Store() *state.Store { return f.store }
 // SetTree replaces the lower side, and brings back what was marked as removed.
 func (f *FS) SetTree(tree *layout.Tree) {
 	f.tree.Store(tree)
+	f.Restore()
+}
+
+// Restore brings back what was marked as removed, and looks for layers again.
+func (f *FS) Restore() {
 	f.removed.clear()
 	f.store.Rescan()
 }

@@ -3,6 +3,7 @@ package overlay
 import (
 	"errors"
 	"os"
+	"path/filepath"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -135,16 +136,21 @@ func (f *FS) Symlink(linkTarget, path string) error {
 	return f.Make(path, func(real string) error { return nofollow.Symlink(linkTarget, real) })
 }
 
-// Link gives a file that [FS.Writable] has returned another name. Both must be of one kind: a
-// source file that was linked into a package would change with it.
-func (f *FS) Link(file *Entry, path string) error {
+// CheckLink tells whether a file may get another name, before it is copied up for that. Both names
+// must be of one kind: a source file that was linked into a package would change with it.
+func (f *FS) CheckLink(file *Entry, path string) error {
 	p, err := f.locate(path)
-	if err != nil {
-		return err
+	isUsers := func(p *place) bool { return p.inProject() || p.zone == layout.Live && p.reach == inTree }
+	if err == nil && (isUsers(&p) != isUsers(&file.place) || p.part.Twin != file.part.Twin || isUsers(&p) && p.part.Key != file.part.Key) {
+		return syscall.EXDEV
 	}
+	return err
+}
+
+// Link gives a file that has passed [FS.CheckLink] and [FS.Writable] another name.
+func (f *FS) Link(file *Entry, path string) error {
 	return f.Make(path, func(real string) error {
-		isWritten := paths.Holds(f.store.Dir(), real)
-		if isWritten != file.IsWritten() || p.part.Twin != file.part.Twin || !isWritten && p.part.Key != file.part.Key {
+		if paths.Holds(f.store.Dir(), real) != file.IsWritten() {
 			return syscall.EXDEV
 		}
 		return nofollow.Link(file.DiskPath(), real)
@@ -156,7 +162,7 @@ func (f *FS) Writable(path string) (Entry, error) {
 	if _, err := f.projectFile(path); err != nil {
 		return Entry{}, err
 	}
-	if e, err := f.Stat(path); err != nil || e.InProject() || e.IsSource() || e.IsWritten() {
+	if e, err := f.Stat(path); err != nil || e.ChangesInPlace() {
 		return e, err
 	}
 	err := f.edit(func(x edit) error {
@@ -194,10 +200,15 @@ func (f *FS) Touched(dir *Entry) {
 	}
 }
 
-// Scratch returns an empty file that has no name.
-func (f *FS) Scratch(perm uint32) (file *os.File, err error) {
+// Nameless returns an empty file that is in no folder, on the filesystem of the one at a path.
+func (f *FS) Nameless(dir string, perm uint32) (file *os.File, err error) {
+	if real, err := f.projectFile(dir); err != nil {
+		return nil, err
+	} else if real != "" {
+		return nofollow.Nameless(real, perm)
+	}
 	err = f.edit(func(x edit) error {
-		file, err = nofollow.Open(x.change.Temp(), unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, perm)
+		file, err = nofollow.Nameless(filepath.Dir(x.change.Temp()), perm)
 		return err
 	})
 	return file, err

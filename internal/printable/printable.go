@@ -40,7 +40,9 @@ func Message(text string) string {
 
 // Word quotes text for a shell, if it needs that.
 func Word(text string) string {
-	isPlain := func(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune("/._-@+:,", r) }
+	isPlain := func(r rune) bool {
+		return unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune("/._-@+:,", r)
+	}
 	if text != "" && !strings.ContainsFunc(text, func(r rune) bool { return !isPlain(r) }) {
 		return text
 	}

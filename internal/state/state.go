@@ -96,7 +96,9 @@ func isWritable(dir string) bool {
 	}
 }
 
-func externalName(project string) string { return "project-" + folderName(filepath.Base(project), project) }
+func externalName(project string) string {
+	return "project-" + folderName(filepath.Base(project), project)
+}
 
 func externalDir(project string) (string, bool) {
 	for _, home := range userdir.Candidates() {

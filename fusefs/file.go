@@ -1,0 +1,86 @@
+package fusefs
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"pnpmount/archive"
+)
+
+var (
+	_ fs.NodeReader  = (*node)(nil)
+	_ fs.NodeWriter  = (*node)(nil)
+	_ fs.NodeFsyncer = (*node)(nil)
+)
+
+func (n *node) Read(ctx context.Context, _ fs.FileHandle, buffer []byte, offset int64) (fuse.ReadResult, syscall.Errno) {
+	f := n.mount.fs
+	n.flags.Or(wasRead)
+	var count int
+	read := func(from io.ReaderAt) (err error) {
+		if count, err = from.ReadAt(buffer, offset); err == io.EOF { //nolint:errorlint // As io.ReaderAt promises it.
+			return nil
+		}
+		return err
+	}
+	if !n.isFrozen() {
+		err := n.withFile(false, func(file *os.File) error { return read(file) })
+		return fuse.ReadResultData(buffer[:count]), f.errno(err)
+	}
+	f.prefetcher.noteRead(ctx, n)
+	if err := read(n.content); err != nil {
+		if errors.Is(err, archive.ErrChanged) {
+			f.recheckSoon()
+		}
+		// Whatever the zip's own errno, it is this file's data that cannot be had.
+		f.faults.report(err.Error() + "; delete the zip if it is there, and run `yarn install`")
+		return nil, syscall.EIO
+	}
+	return fuse.ReadResultData(buffer[:count]), 0
+}
+
+func (n *node) Write(ctx context.Context, _ fs.FileHandle, data []byte, offset int64) (uint32, syscall.Errno) {
+	var count int
+	err := mayWrite(ctx)
+	if err == nil {
+		err = n.withFile(true, func(file *os.File) (err error) {
+			count, err = writeAt(int(file.Fd()), data, offset)
+			return os.NewSyscallError("write "+file.Name(), err)
+		})
+	}
+	return uint32(max(count, 0)), n.mount.fs.errno(err)
+}
+
+func (n *node) Fsync(context.Context, fs.FileHandle, uint32) syscall.Errno {
+	if n.isFrozen() {
+		return 0
+	}
+	err := n.withFile(false, (*os.File).Sync)
+	if errors.Is(err, errNoRealFile) {
+		return 0
+	}
+	return n.mount.fs.errno(err)
+}
+
+// mayWrite refuses other users, whose writes would be made with this one's rights.
+func mayWrite(ctx context.Context) error {
+	if caller, ok := fuse.FromContext(ctx); ok && caller.Uid != self.Uid && caller.Uid != 0 {
+		return syscall.EACCES
+	}
+	return nil
+}
+
+// writeAtSize appends, though not in one step.
+func writeAtSize(fd int, data []byte) (int, error) {
+	var st syscall.Stat_t
+	if err := syscall.Fstat(fd, &st); err != nil {
+		return 0, err
+	}
+	return syscall.Pwrite(fd, data, st.Size)
+}

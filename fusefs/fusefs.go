@@ -1,0 +1,102 @@
+// Package fusefs serves a layout's tree, with users' writes on top, through FUSE.
+//
+// A [FileSystem] can be mounted many times, each [Mount] showing one folder of the tree. Its cost is
+// round trips to the kernel, so it avoids them:
+//
+//   - Whatever only a new tree can change is cached without limit, misses and listings included.
+//     [FileSystem.Update] then tells the kernel exactly what to drop.
+//   - The kernel sends no opens and no closes. A node finds its file by its path, and keeps a
+//     descriptor only for a while, or for as long as the file has no name.
+//   - Small files are pushed into the page cache ahead of a reader.
+//
+// Locks, in the order in which they are taken: refreshing, topology, the overlay's own, and then
+// any of the small ones. The kernel is never notified while topology is held, since a notification
+// waits for requests that may be waiting for it.
+//
+// A process must not touch its own mounts: that can deadlock.
+package fusefs
+
+import (
+	"cmp"
+	"io"
+	"log"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"pnpmount/internal/locks"
+	"pnpmount/internal/overlay"
+	"pnpmount/internal/state"
+	"pnpmount/layout"
+)
+
+// Options say how a tree is served.
+type Options struct {
+	ReadOnly bool
+	// AllowOther lets other users read what the files' modes allow them. Only root may write.
+	AllowOther bool
+	// OwnAll shows every file as the mounting user's, for a user namespace that knows no other.
+	OwnAll bool
+	// Log receives the causes of the errors that callers see only as an errno.
+	Log *log.Logger
+	// StepAside is called just before a Yarn that cannot bear EBUSY tries to remove a mountpoint.
+	// Yarn waits until it returns.
+	StepAside func(*Mount)
+}
+
+// A FileSystem is a tree with its writable layer, and the mounts of it.
+type FileSystem struct {
+	files   *overlay.FS
+	options Options
+
+	numbers     numbers
+	descriptors descriptors
+	listings    listings
+	prefetcher  prefetcher
+	locks       locks.Table
+	faults      faultLog
+	trimmer     trimmer
+
+	// topology is held for reading while a node's path is in use, and for writing while paths
+	// change their meaning: in a rename, and for a new tree.
+	topology   sync.RWMutex
+	refreshing sync.Mutex
+	recheckDue atomic.Bool
+
+	mu     sync.Mutex
+	mounts []*Mount // guarded by mu
+}
+
+// New opens the project's state folder, and fails if that has an unknown format.
+func New(tree *layout.Tree, options Options) (*FileSystem, error) {
+	store, err := state.Open(tree.Project(), options.ReadOnly)
+	if err != nil {
+		return nil, err
+	}
+	options.Log = cmp.Or(options.Log, log.New(io.Discard, "", 0))
+	f := &FileSystem{files: overlay.New(tree, store), options: options}
+	f.faults.log = options.Log
+	return f, nil
+}
+
+// StateDir returns the folder that writes are kept in, and whether it lies outside the project.
+func (f *FileSystem) StateDir() (dir string, external bool) {
+	return f.files.Store().Dir(), f.files.Store().IsExternal()
+}
+
+// NoticeDir returns the folder to watch for [FileSystem.Notice]. It exists from the first write on.
+func (f *FileSystem) NoticeDir() string { return f.files.Store().Notices() }
+
+// Close waits for what the file system is telling the kernel, and tells it no more. A process that
+// exits in the middle of that can hang for ever, together with its mounts' users.
+func (f *FileSystem) Close() {
+	for _, m := range f.live() {
+		m.silence()
+	}
+}
+
+func (f *FileSystem) live() []*Mount {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return slices.Clone(f.mounts)
+}

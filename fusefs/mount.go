@@ -1,0 +1,114 @@
+package fusefs
+
+import (
+	"os"
+	"runtime/debug"
+	"slices"
+	"sync"
+
+	"github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"pnpmount/internal/feature"
+	"pnpmount/internal/printable"
+)
+
+// A Mount is one connection to the kernel.
+type Mount struct {
+	fs         *FileSystem
+	path       string
+	mountpoint string
+	root       *node
+	done       chan struct{}
+	yarn       yarnWatch
+
+	notifying sync.WaitGroup
+	silencing sync.RWMutex // orders additions to notifying before the wait for it
+	silent    bool         // guarded by silencing
+}
+
+// Mount shows the folder at a path of the tree at a mountpoint. Requests are answered from when it
+// returns. To unmount, use the system's own means.
+func (f *FileSystem) Mount(path, mountpoint string) (*Mount, error) {
+	top, err := f.files.Stat(path)
+	if err != nil {
+		return nil, err
+	}
+	m := &Mount{fs: f, path: path, mountpoint: mountpoint, done: make(chan struct{})}
+	m.root = &node{mount: m}
+	number := f.numbers.of(top.ID)
+	m.root.shown.Store(number)
+
+	options := &fs.Options{MountOptions: f.mountOptions(), NullPermissions: true, RootStableAttr: &fs.StableAttr{Ino: number}}
+	server, err := fuse.NewServer(&protocol{RawFileSystem: fs.NewNodeFS(m.root, options), mount: m}, mountpoint, &options.MountOptions)
+	if err != nil {
+		return nil, err
+	}
+	f.mu.Lock()
+	f.mounts = append(f.mounts, m)
+	f.mu.Unlock()
+	go func() {
+		server.Serve()
+		f.mu.Lock()
+		f.mounts = slices.DeleteFunc(f.mounts, func(other *Mount) bool { return other == m })
+		f.mu.Unlock()
+		f.descriptors.dropMount(m)
+		close(m.done)
+	}()
+	return m, awaitMount(server)
+}
+
+func (f *FileSystem) mountOptions() fuse.MountOptions {
+	options := fuse.MountOptions{
+		Name:       "pnpmount",
+		FsName:     printable.Line(f.files.Tree().Project()),
+		AllowOther: f.options.AllowOther,
+		// The kernel checks modes, since no open reaches this side.
+		Options:              []string{"default_permissions"},
+		DirectMount:          true,
+		DirectMountStrict:    os.Geteuid() == 0 || f.options.OwnAll,
+		EnableLocks:          forwardsLocks,
+		EnableSymlinkCaching: feature.SymlinkCache.Enabled(),
+		DisableReadDirPlus:   !feature.Readdirplus.Enabled(),
+		// Every byte has to pass the CRC check here, so there is nothing to splice.
+		DisableSplice: true,
+		MaxBackground: 64,
+		Logger:        f.options.Log,
+		Debug:         os.Getenv("PNPMOUNT_DEBUG") != "",
+		PanicHandler: func(cause any) fuse.Status {
+			f.options.Log.Printf("panic: %v\n%s", cause, debug.Stack())
+			return fuse.EIO
+		},
+	}
+	if f.options.ReadOnly {
+		options.Options = append(options.Options, "ro")
+	}
+	return options
+}
+
+// Mountpoint returns where the mount was made.
+func (m *Mount) Mountpoint() string { return m.mountpoint }
+
+// Done is closed when the mount is gone and its last file closed.
+func (m *Mount) Done() <-chan struct{} { return m.done }
+
+// notify runs a call that tells the kernel something, unless the process is about to exit.
+func (m *Mount) notify(tell func()) {
+	m.silencing.RLock()
+	silent := m.silent
+	if !silent {
+		m.notifying.Add(1)
+	}
+	m.silencing.RUnlock()
+	if !silent {
+		defer m.notifying.Done()
+		tell()
+	}
+}
+
+func (m *Mount) silence() {
+	m.silencing.Lock()
+	m.silent = true
+	m.silencing.Unlock()
+	m.notifying.Wait()
+}

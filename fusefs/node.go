@@ -1,0 +1,234 @@
+package fusefs
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"pnpmount/internal/overlay"
+	"pnpmount/layout"
+)
+
+// A node is a file, folder or symlink that the kernel knows.
+type node struct {
+	fs.Inode
+	mount *Mount
+	// shown is the number of the file that is now behind the node. It starts as the node's inode
+	// number, which stays when the file is copied up or moved to another layer.
+	shown atomic.Uint64
+	// memo is a folder's filter of the misses that the kernel has cached, and a real file's ctime.
+	memo  atomic.Uint64
+	flags atomic.Uint32
+
+	// A file that is on no disk needs no path: this is all there is to know, even once it is removed.
+	mode        uint32
+	content     layout.Content
+	size, mtime int64
+}
+
+const (
+	isRetired uint32 = 1 << iota
+	wasListed
+	wasRead    // by the kernel or the prefetcher
+	wasChanged // a write or setattr has begun
+)
+
+var (
+	_ fs.NodeLookuper    = (*node)(nil)
+	_ fs.NodeReadlinker  = (*node)(nil)
+	_ fs.NodeOnForgetter = (*node)(nil)
+)
+
+func nodeOf(inode *fs.Inode) *node {
+	if inode == nil {
+		return nil
+	}
+	n, _ := inode.Operations().(*node)
+	return n
+}
+
+// isFrozen reports whether the node still shows the content that it was made with.
+func (n *node) isFrozen() bool { return n.content != nil && n.shown.Load() == n.StableAttr().Ino }
+
+// path fails for a node that has lost its name.
+func (n *node) path() (string, error) {
+	names := make([]string, 0, 16)
+	for inode := &n.Inode; inode != &n.mount.root.Inode; {
+		name, parent := inode.Parent()
+		if parent == nil {
+			return "", syscall.ENOENT
+		}
+		names, inode = append(names, name), parent
+	}
+	if n.mount.path != "" {
+		names = append(names, n.mount.path)
+	}
+	slices.Reverse(names)
+	return strings.Join(names, "/"), nil
+}
+
+// entry returns what is behind the node. It gives ESTALE if another file has taken its path, upon
+// which the kernel looks the path up again. The caller holds topology.
+func (n *node) entry() (overlay.Entry, error) {
+	path, err := n.path()
+	if err != nil {
+		return overlay.Entry{}, err
+	}
+	for {
+		shown := n.shown.Load()
+		e, err := n.mount.fs.files.Stat(path)
+		switch {
+		case err != nil || n.IsRoot() || n.accept(&e):
+			return e, err
+		case n.shown.Load() == shown:
+			return e, syscall.ESTALE
+		}
+	}
+}
+
+// accept reports whether e is the node's file, or a copy-up of it, which the node then shows.
+func (n *node) accept(e *overlay.Entry) bool {
+	numbers := &n.mount.fs.numbers
+	if e.Type() != n.Mode() {
+		return false
+	}
+	if numbers.of(e.ID) == n.shown.Load() {
+		return true
+	}
+	if original, ok := e.Original(); !ok || !e.IsRegular() || numbers.of(original) != n.shown.Load() {
+		return false
+	}
+	n.show(e)
+	return true
+}
+
+// show puts another file behind the node.
+func (n *node) show(e *overlay.Entry) {
+	if number := n.mount.fs.numbers.of(e.ID); n.shown.Swap(number) != number {
+		n.retire()
+		n.mount.fs.descriptors.drop(n)
+	}
+}
+
+// retire makes sure that the next file with this inode number gets a node of its own.
+func (n *node) retire() {
+	if n.flags.Or(isRetired)&isRetired == 0 {
+		n.mount.fs.numbers.retire(n.StableAttr().Ino)
+	}
+}
+
+func (n *node) OnForget() {
+	if n.flags.And(^isRetired)&isRetired != 0 {
+		n.mount.fs.numbers.forget(n.StableAttr().Ino)
+	}
+	if !n.isFrozen() {
+		n.mount.fs.descriptors.drop(n)
+	}
+	n.mount.fs.trimmer.noteForget()
+}
+
+func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	const maxNameBytes = 255
+	if len(name) > maxNameBytes {
+		return nil, syscall.ENAMETOOLONG
+	}
+	dir, err := n.entry()
+	if err != nil {
+		return nil, n.mount.fs.errno(err)
+	}
+	child, e, err := n.child(&dir, name)
+	if err == syscall.ENOENT && cachesMiss(&dir, name) { //nolint:errorlint // The overlay wraps no miss.
+		n.memo.Or(missBit(name))
+		out.SetEntryTimeout(forever)
+	}
+	if err != nil {
+		return nil, n.mount.fs.errno(err)
+	}
+	inode := n.introduce(ctx, child, &e, out)
+	n.mount.fs.prefetcher.noteLookup(ctx, nodeOf(inode))
+	return inode, 0
+}
+
+// child returns a folder's entry, and the node that already shows it, if there is one.
+func (n *node) child(dir *overlay.Entry, name string) (*node, overlay.Entry, error) {
+	known := nodeOf(n.GetChild(name))
+	if known == nil {
+		e, err := n.mount.fs.files.Lookup(dir, name)
+		return nil, e, err
+	}
+	for {
+		shown := known.shown.Load()
+		e, err := n.mount.fs.files.Lookup(dir, name)
+		switch {
+		case err == nil && known.accept(&e):
+			return known, e, nil
+		case known.shown.Load() != shown:
+			// It was copied up meanwhile.
+		case err == nil, err == syscall.ENOENT: //nolint:errorlint // The overlay wraps no miss.
+			n.detach(name, known)
+			fallthrough
+		default:
+			return nil, e, err
+		}
+	}
+}
+
+// detach takes a child that is no longer there out of the tree.
+func (n *node) detach(name string, child *node) {
+	child.retireFolders()
+	if n.GetChild(name) == &child.Inode {
+		n.RmChild(name)
+	}
+}
+
+// retireFolders keeps a package that has moved from bringing along what was cached for its old place.
+func (n *node) retireFolders() {
+	n.retire()
+	if n.IsDir() {
+		for _, child := range n.Children() {
+			if child.IsDir() {
+				nodeOf(child).retireFolders()
+			}
+		}
+	}
+}
+
+// introduce describes an entry to the kernel, making its node unless that is given.
+func (n *node) introduce(ctx context.Context, child *node, e *overlay.Entry, out *fuse.EntryOut) *fs.Inode {
+	f := n.mount.fs
+	if child == nil {
+		number := f.numbers.of(e.ID)
+		child = &node{mount: n.mount, content: e.Content(), mode: e.Mode, size: e.Size, mtime: e.Mtime.Unix()}
+		child.shown.Store(number)
+		n.NewInode(ctx, child, fs.StableAttr{Mode: e.Type(), Ino: number, Gen: f.numbers.generation(number)})
+	}
+	child.describe(e, &out.Attr)
+	out.SetEntryTimeout(entryTimeout(e))
+	out.SetAttrTimeout(attrTimeout(e))
+	return &child.Inode
+}
+
+func (n *node) Readlink(context.Context) ([]byte, syscall.Errno) {
+	f := n.mount.fs
+	f.topology.RLock()
+	defer f.topology.RUnlock()
+	e, err := n.entry()
+	if err != nil {
+		// It was there when the kernel came by, so let the kernel look again.
+		return nil, staleIfMissing(f.errno(err))
+	}
+	target, err := e.Readlink()
+	return []byte(target), f.errno(err)
+}
+
+func staleIfMissing(errno syscall.Errno) syscall.Errno {
+	if errno == syscall.ENOENT {
+		return syscall.ESTALE
+	}
+	return errno
+}

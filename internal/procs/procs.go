@@ -1,0 +1,127 @@
+// Package procs asks /proc about other processes, without touching the files that they have open.
+// Where there is no /proc, it knows of none.
+package procs
+
+import (
+	"os"
+	"path"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"pnpmount/internal/paths"
+)
+
+// All returns the ids of the visible processes.
+func All() []int { return numbersIn("/proc") }
+
+func numbersIn(dir string) []int {
+	f, err := os.Open(dir)
+	if err != nil {
+		return nil
+	}
+	defer f.Close()
+	names, _ := f.Readdirnames(-1)
+	var numbers []int
+	for _, name := range names {
+		if n, err := strconv.Atoi(name); err == nil {
+			numbers = append(numbers, n)
+		}
+	}
+	return numbers
+}
+
+func file(pid int, name string) string { return "/proc/" + strconv.Itoa(pid) + "/" + name }
+
+// A Status is what /proc/PID/stat tells.
+type Status struct {
+	Name   string
+	Parent int
+	// Started is in clock ticks since the machine's start.
+	Started uint64
+	// Exited is set once the main thread has ended.
+	Exited bool
+}
+
+// StatusOf reports false if there is no such process.
+func StatusOf(pid int) (Status, bool) {
+	data, err := os.ReadFile(file(pid, "stat"))
+	text := string(data)
+	open, end := strings.IndexByte(text, '('), strings.LastIndexByte(text, ')')
+	fields := strings.Fields(text[end+1:])
+	const startField = 19
+	if err != nil || open < 0 || end < open || len(fields) <= startField {
+		return Status{}, false
+	}
+	s := Status{Name: text[open+1 : end], Exited: fields[0] == "Z" || fields[0] == "X"}
+	s.Parent, _ = strconv.Atoi(fields[1])
+	s.Started, _ = strconv.ParseUint(fields[startField], 10, 64)
+	return s, true
+}
+
+// Leader returns the process that a thread belongs to.
+func Leader(thread int) int {
+	data, _ := os.ReadFile(file(thread, "status"))
+	for line := range strings.Lines(string(data)) {
+		if value, ok := strings.CutPrefix(line, "Tgid:"); ok {
+			pid, _ := strconv.Atoi(strings.TrimSpace(value))
+			return pid
+		}
+	}
+	return thread
+}
+
+var yarnScript = regexp.MustCompile(`^(yarn|yarnpkg|berry|yarn-(\d|berry|sources|rc).*)(\.c?js)?$`)
+
+// IsYarn reports whether a process or thread is Yarn itself, and not something that Yarn started.
+func IsYarn(pid int) bool {
+	data, _ := os.ReadFile(file(pid, "cmdline"))
+	return isYarn(strings.Split(strings.TrimRight(string(data), "\x00"), "\x00"))
+}
+
+func isYarn(args []string) bool {
+	if yarnScript.MatchString(path.Base(args[0])) {
+		return true
+	}
+	if !strings.HasPrefix(path.Base(args[0]), "node") {
+		return false
+	}
+	for i := 1; i < len(args); i++ {
+		switch script := args[i]; {
+		case script == "-r", script == "--require", script == "--import", strings.HasSuffix(script, "-loader"):
+			i++
+		case strings.HasPrefix(script, "-"):
+		case strings.HasPrefix(path.Base(script), "corepack"):
+			return i+1 < len(args) && strings.HasPrefix(args[i+1], "yarn")
+		default:
+			return yarnScript.MatchString(path.Base(script)) || strings.HasSuffix(path.Dir(script), ".yarn/releases")
+		}
+	}
+	return false
+}
+
+// Using returns the processes that work in a folder, run from it, or have a file in it open or
+// mapped.
+func Using(dir string) []int {
+	var users []int
+	for _, pid := range All() {
+		if uses(pid, dir) {
+			users = append(users, pid)
+		}
+	}
+	return users
+}
+
+func uses(pid int, dir string) bool {
+	links := []string{"cwd", "root", "exe"}
+	for _, fd := range numbersIn(file(pid, "fd")) {
+		links = append(links, "fd/"+strconv.Itoa(fd))
+	}
+	for _, link := range links {
+		if target, err := os.Readlink(file(pid, link)); err == nil && paths.Holds(dir, target) {
+			return true
+		}
+	}
+	maps, _ := os.ReadFile(file(pid, "maps"))
+	return strings.Contains(string(maps), " "+dir+"/")
+}
