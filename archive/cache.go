@@ -105,6 +105,14 @@ func (c *Cache) Forget(path string) bool {
 	return z != nil
 }
 
+// ForgetAll is Forget for every zip.
+func (c *Cache) ForgetAll() {
+	c.mu.Lock()
+	clear(c.zips)
+	c.mu.Unlock()
+	c.Close()
+}
+
 // Close releases all descriptors and memory. The cache and its entries remain usable.
 func (c *Cache) Close() {
 	c.files.Purge()

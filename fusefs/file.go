@@ -10,7 +10,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
 
-	"pnpmount/archive"
+	"pnpmount/layout"
 )
 
 var (
@@ -35,7 +35,7 @@ func (n *node) Read(ctx context.Context, _ fs.FileHandle, buffer []byte, offset 
 	}
 	f.prefetcher.noteRead(ctx, n)
 	if err := read(n.content); err != nil {
-		if errors.Is(err, archive.ErrChanged) {
+		if errors.Is(err, layout.ErrChanged) {
 			f.recheckSoon()
 		}
 		// Whatever the zip's own errno, it is this file's data that cannot be had.

@@ -34,7 +34,10 @@ func (f *FileSystem) Recheck() {
 func (f *FileSystem) recheckSoon() {
 	if !f.recheckDue.Swap(true) {
 		go func() {
-			defer f.recheckDue.Store(false)
+			// Once under way it may miss the next cause, so that must start another.
+			f.refreshing.Lock()
+			f.recheckDue.Store(false)
+			f.refreshing.Unlock()
 			f.Recheck()
 		}()
 	}

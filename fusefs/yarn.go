@@ -13,6 +13,10 @@ import (
 const yarnDecoy = ".pnpmount"
 
 func (f *FileSystem) listForYarn(dir *overlay.Entry, names []string) []string {
+	// An install is how people mend node_modules, also when it changes no file that is watched.
+	if f.files.Restore() {
+		f.recheckSoon()
+	}
 	names = slices.DeleteFunc(names, func(name string) bool {
 		if name[0] != '.' || name == ".bin" || name == yarnDecoy {
 			return true

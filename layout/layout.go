@@ -29,6 +29,8 @@ import (
 var (
 	// ErrNoCache reports that the zips which a manifest names are all gone.
 	ErrNoCache = errors.New("the Yarn cache is gone")
+	// ErrChanged reports [Content] whose zip now holds other files. Look its path up again.
+	ErrChanged = archive.ErrChanged
 	// ErrUnknownWorkspace reports that [Options.Workspace] names none.
 	ErrUnknownWorkspace = errors.New("unknown workspace")
 )
@@ -73,7 +75,7 @@ func New(manifest *pnp.Manifest, zips *archive.Cache, options Options) (*Tree, e
 		lockfile, _ := yarnlock.Read(manifest.Dir())
 		return lockfile
 	})
-	root, err := findWorkspace(manifest, options.Workspace)
+	root, err := FindWorkspace(manifest, options.Workspace)
 	if err != nil {
 		return nil, err
 	}

@@ -9,9 +9,9 @@ import (
 	"pnpmount/pnp"
 )
 
-// findWorkspace takes a name, or a path from the project or from the working directory. "" is
+// FindWorkspace takes a name, or a path from the project or from the working directory. "" is
 // the project's root.
-func findWorkspace(m *pnp.Manifest, wanted string) (*pnp.Package, error) {
+func FindWorkspace(m *pnp.Manifest, wanted string) (*pnp.Package, error) {
 	var workspaces []*pnp.Package
 	for _, l := range m.Workspaces() {
 		if l.Name == wanted && wanted != "" {

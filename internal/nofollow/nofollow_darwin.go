@@ -3,6 +3,7 @@ package nofollow
 import (
 	"crypto/rand"
 	"os"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -60,3 +61,9 @@ func Nameless(dir string, perm uint32) (*os.File, error) {
 
 // Name gives a file from [Nameless] a name, which macOS cannot.
 func Name(*os.File, string) error { return unix.ENOTSUP }
+
+// SetTimes gives an open file one date of access and modification.
+func SetTimes(f *os.File, date time.Time) error {
+	when := unix.NsecToTimeval(date.UnixNano())
+	return unix.Futimes(int(f.Fd()), []unix.Timeval{when, when})
+}

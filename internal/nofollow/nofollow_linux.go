@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -104,4 +106,15 @@ func Name(f *os.File, path string) error {
 	return at("link", path, func(dir int, name string) error {
 		return unix.Linkat(unix.AT_FDCWD, Alias(f), dir, name, unix.AT_SYMLINK_FOLLOW)
 	})
+}
+
+// SetTimes gives an open file one date of access and modification.
+func SetTimes(f *os.File, date time.Time) error {
+	when := unix.NsecToTimespec(date.UnixNano())
+	times := [2]unix.Timespec{when, when}
+	// x/sys has no futimens, which is utimensat without a path.
+	if _, _, errno := unix.Syscall6(unix.SYS_UTIMENSAT, f.Fd(), 0, uintptr(unsafe.Pointer(&times)), 0, 0, 0); errno != 0 {
+		return &os.PathError{Op: "utimes", Path: f.Name(), Err: errno}
+	}
+	return nil
 }

@@ -52,13 +52,11 @@ func (f *FS) Store() *state.Store { return f.store }
 func (f *FS) SetTree(tree *layout.Tree) {
 	f.tree.Store(tree)
 	f.Restore()
-}
-
-// Restore brings back what was marked as removed, and looks for layers again.
-func (f *FS) Restore() {
-	f.removed.clear()
 	f.store.Rescan()
 }
+
+// Restore brings back what was marked as removed, and reports whether there was any.
+func (f *FS) Restore() bool { return f.removed.clear() }
 
 // A place is a path with what each side could hold there. Finding it reads no folder on the disk.
 type place struct {

@@ -38,9 +38,9 @@ func (s *pathSet) remove(path string) {
 	delete(s.paths, path)
 }
 
-func (s *pathSet) clear() {
+func (s *pathSet) clear() (wasUsed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.paths = nil
-	s.used.Store(false)
+	return s.used.Swap(false)
 }

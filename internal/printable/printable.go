@@ -56,3 +56,16 @@ func Count(n int, noun string) string {
 	}
 	return fmt.Sprintf("%d %ss", n, noun)
 }
+
+// Bytes returns a size in the largest decimal unit that fits.
+func Bytes(n int64) string {
+	if n < 1000 {
+		return fmt.Sprintf("%d B", n)
+	}
+	size, unit := float64(n)/1000, 0
+	const units = "kMGT"
+	for ; size >= 1000 && unit < len(units)-1; unit++ {
+		size /= 1000
+	}
+	return fmt.Sprintf("%.1f %cB", size, units[unit])
+}

@@ -1,0 +1,137 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"pnpmount/internal/export"
+	"pnpmount/internal/mounts"
+	"pnpmount/internal/printable"
+	"pnpmount/internal/progress"
+	"pnpmount/layout"
+)
+
+const standardOutput = "-"
+
+func newExportCommand() *cobra.Command {
+	var options layout.Options
+	cmd := &cobra.Command{
+		Use:   "export PROJECT DEST",
+		Short: "Write the view to a folder or a tar, without FUSE",
+		Long: `Write the view to a new or empty folder, to a .tar, .tar.gz or .tar.zst, or as a tar to "-".
+
+What was written into packages is included. Dot-folder caches and .git are not. Project files
+honour .dockerignore and SOURCE_DATE_EPOCH. With --modules-only, the same lockfile and sources give
+the same tar on every machine.`,
+		Example: `  pnpmount export . dist/app --workspace apps/web --production
+  pnpmount export . modules.tar.zst --modules-only
+  pnpmount export . - | docker build -`,
+		Args: takes(cobra.ExactArgs(2)),
+		RunE: func(_ *cobra.Command, args []string) error { return runExport(args[0], args[1], options) },
+	}
+	addTreeFlags(cmd, &options, projectArg)
+	addModulesOnlyFlag(cmd, &options)
+	return cmd
+}
+
+func runExport(project, dest string, options layout.Options) error {
+	if dest == standardOutput && isTerminal(os.Stdout) {
+		return fmt.Errorf("%w: a tar is not written to a terminal; redirect it, or name a .tar", export.ErrDestination)
+	}
+	epoch, err := sourceDateEpoch()
+	if err != nil {
+		return err
+	}
+	manifest, err := openProject(project)
+	if err != nil {
+		return err
+	}
+	var destination *export.Destination
+	if dest == standardOutput {
+		// It may be a file in the project, which would then grow as it is read.
+		if file, err := os.Readlink("/proc/self/fd/1"); err == nil && filepath.IsAbs(file) {
+			options.Hide = []string{file}
+		}
+	} else {
+		if dest, err = mounts.Resolve(dest); err == nil {
+			destination, err = export.NewDestination(dest, manifest.Dir())
+		}
+		if err != nil {
+			return err
+		}
+		options.Hide = destination.Paths()
+		options.ModulesOnly = options.ModulesOnly || filepath.Base(dest) == "node_modules"
+	}
+	files, err := openFiles(manifest, options)
+	if err != nil {
+		return err
+	}
+	for _, warning := range files.Tree().Warnings() {
+		warn(warning)
+	}
+	noteExposed(files.Tree())
+
+	job := &export.Job{Files: files, ModulesOnly: options.ModulesOnly, Epoch: epoch}
+	if err := writeExport(job, destination); err != nil {
+		return err
+	}
+	if job.Written > 0 {
+		note(fmt.Sprintf("included %s written into node_modules; `pnpmount changes` lists them", printable.Count(job.Written, "file")))
+	}
+	if len(job.Caches) > 0 {
+		note("left out these caches: " + strings.Join(job.Caches, ", "))
+	}
+	if destination != nil {
+		say("Exported %s (%s) to %s.", exported(job), printable.Count(files.Tree().Instances(), "package"), dest)
+	}
+	return nil
+}
+
+// writeExport takes a nil destination for standard output.
+func writeExport(job *export.Job, destination *export.Destination) error {
+	ctx, cancel := context.WithCancelCause(context.Background())
+	defer cancel(nil)
+	caught := make(chan os.Signal, 1)
+	signal.Notify(caught, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	go func() {
+		number, _ := (<-caught).(syscall.Signal)
+		// A second one need not wait for the clean-up.
+		signal.Stop(caught)
+		cancel(exitWith(exitSignal + int(number)))
+	}()
+	defer progress.Show(os.Stderr, func() string { return "Exporting: " + exported(job) })()
+	if destination == nil {
+		return job.ToStream(ctx, os.Stdout)
+	}
+	err := job.ToPath(ctx, destination)
+	if errors.Is(err, syscall.ENOSPC) {
+		return fmt.Errorf("%w; make room, or export elsewhere", err)
+	}
+	return err
+}
+
+func exported(job *export.Job) string {
+	return printable.Count(int(job.Count.Load()), "file") + ", " + printable.Bytes(job.Bytes.Load())
+}
+
+func sourceDateEpoch() (*time.Time, error) {
+	value := os.Getenv("SOURCE_DATE_EPOCH")
+	if value == "" {
+		return nil, nil //nolint:nilnil // It is optional.
+	}
+	seconds, err := strconv.ParseUint(value, 10, 33)
+	if err != nil {
+		return nil, usageErrorf("SOURCE_DATE_EPOCH is %q; set it to whole seconds since 1970, or unset it", value)
+	}
+	return new(time.Unix(int64(seconds), 0)), nil
+}

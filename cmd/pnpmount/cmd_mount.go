@@ -1,0 +1,161 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"pnpmount/internal/background"
+	"pnpmount/internal/export"
+	"pnpmount/internal/mounts"
+	"pnpmount/internal/printable"
+	"pnpmount/internal/sandbox"
+	"pnpmount/internal/session"
+)
+
+type mountOptions struct {
+	session.Config
+	foreground bool
+}
+
+// newMountCommand is the root command. The daemon is started with the same commandLine.
+func newMountCommand(commandLine []string) *cobra.Command {
+	var options mountOptions
+	cmd := &cobra.Command{
+		Use:   "pnpmount PROJECT [MOUNTPOINT]",
+		Short: "Mount a Yarn Plug'n'Play project as node_modules",
+		Long: `Mount a Yarn Plug'n'Play project as the node_modules tree that it never installed.
+
+With a MOUNTPOINT it mounts a view: the project's files, with node_modules for the root and the
+workspaces. Edits and deletions outside node_modules reach the real project. Without one it mounts
+in place: node_modules appears in the project itself. PROJECT is any path inside the project.
+
+It returns once the mount answers, and then follows Yarn's changes until it is unmounted.
+
+` + exitCodesHelp,
+		Example: `  pnpmount ./project /mnt/nm                     a view
+  pnpmount .                                     in place
+  pnpmount run -- flow check                     in place, for one command
+  pnpmount export . app.tar --production         no FUSE needed
+  pnpmount unmount /mnt/nm`,
+		Args:              checkMountArgs,
+		ValidArgsFunction: completeFolders,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				cmd.SetOut(os.Stderr)
+				return errors.Join(cmd.Help(), exitWith(exitUsage))
+			}
+			if options.Project = args[0]; len(args) == 2 {
+				options.Mountpoint = args[1]
+			}
+			if options.foreground || background.IsDaemon() {
+				return serveMount(options)
+			}
+			return mountInBackground(commandLine)
+		},
+	}
+	addTreeFlags(cmd, &options.Layout, projectArg)
+	addModulesOnlyFlag(cmd, &options.Layout)
+	flags := cmd.Flags()
+	flags.BoolVar(&options.ReadOnly, "read-only", false, "refuse all writes")
+	flags.BoolVar(&options.AllowOther, "allow-other", false, "let other users read the mount, such as a container engine's root")
+	flags.BoolVarP(&options.foreground, "foreground", "f", false, "stay in the foreground, and unmount on Ctrl-C")
+	flags.BoolVar(&options.ForRuns, sandbox.LeaseFlag, false, "")
+	flags.Lookup(sandbox.LeaseFlag).Hidden = true
+	return cmd
+}
+
+// checkMountArgs tells a mistyped command from a project. Any path inside a project would do for
+// one, so a typo would mount it.
+func checkMountArgs(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 && !strings.Contains(args[0], "/") && args[0] != "" {
+		if _, err := os.Lstat(args[0]); errors.Is(err, fs.ErrNotExist) {
+			if similar := cmd.SuggestionsFor(args[0]); len(similar) > 0 {
+				return usageErrorf("%q is neither a command nor a folder; did you mean `pnpmount %s`?", args[0], similar[0])
+			}
+			return usageErrorf("%q is neither a command nor a folder; see `pnpmount --help`", args[0])
+		}
+	}
+	if slices.Contains(args, "") {
+		return wrongUsage(cmd, errors.New("an argument is empty"))
+	}
+	return takes(cobra.MaximumNArgs(2))(cmd, args)
+}
+
+func mountInBackground(commandLine []string) error {
+	mountpoint, code, err := background.Start(commandLine, os.Stdout, os.Stderr)
+	if err != nil || code != 0 {
+		return errors.Join(err, exitWith(code))
+	}
+	if health := (mounts.Mount{Path: mountpoint}).Probe(); health == mounts.Dead {
+		_ = mounts.Detach(mountpoint)
+		return fmt.Errorf("the process that served %s has died; `pnpmount --foreground` shows why", mountpoint)
+	}
+	return nil
+}
+
+func serveMount(options mountOptions) error {
+	// Before mounting, so that no signal can leave a dead mount.
+	stopping, cancel := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	defer cancel()
+	detached, cancel := signal.NotifyContext(stopping, session.DetachSignal)
+	defer cancel()
+	signal.Ignore(syscall.SIGPIPE)
+
+	if err := requireExisting(options.Project); err != nil {
+		return err
+	}
+	s, err := session.Start(options.Config)
+	if err != nil {
+		return err
+	}
+	announceMount(s)
+	if options.foreground {
+		s.EchoLog(os.Stderr)
+	} else if err := background.Ready(s.Mountpoints()[0], s.LogFile()); err != nil {
+		s.Stop()
+		return err
+	}
+	if options.ForRuns {
+		detached = sandbox.WhileLeased(detached, s.Tree().Project())
+	}
+	s.Serve(detached)
+	if !options.ForRuns {
+		s.Drain(stopping)
+	}
+	return nil
+}
+
+func announceMount(s *session.Session) {
+	tree, config := s.Tree(), s.Config()
+	for _, warning := range s.Warnings() {
+		warn(warning)
+	}
+	if config.ForRuns {
+		return
+	}
+	noteExposed(tree)
+	where, caution, handle := "at "+config.Mountpoint, "", config.Mountpoint
+	switch {
+	case config.Mountpoint == "":
+		where, handle = "in place, on "+printable.Count(len(s.Mountpoints()), "node_modules folder"), tree.Dir()
+	case !config.Layout.ModulesOnly:
+		if !config.ReadOnly {
+			caution = " Edits and deletions outside node_modules reach the project."
+		}
+		if file, hides := export.HidesModules(tree); hides {
+			warn(fmt.Sprintf("%s lists node_modules, so a container build from this view would leave it out\n"+
+				"  mount with --modules-only and pass that as --build-context node_modules=MOUNTPOINT, or use `pnpmount export`", file))
+		}
+	}
+	say("Mounted %s (%s) %s.%s To unmount: pnpmount unmount %s",
+		tree.Dir(), printable.Count(tree.Instances(), "package"), where, caution, printable.Word(handle))
+}

@@ -1,0 +1,72 @@
+package main
+
+import (
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"pnpmount/internal/overlay"
+	"pnpmount/internal/state"
+)
+
+func newResetCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "reset [PROJECT] [PACKAGE...]",
+		Short: "Discard what was written into node_modules",
+		Long: `Discard what was written into node_modules: everything, or that of the given packages.
+
+A PACKAGE is a name, name@version, or an entry that was added to node_modules, such as .cache.
+Mounts show the result at once. Edits to workspaces and portals are in their sources, and stay.`,
+		Example:           "  pnpmount reset\n  pnpmount reset lodash .vite\n  pnpmount reset ./project react@18.3.1",
+		ValidArgsFunction: completeFolders,
+		RunE: func(_ *cobra.Command, args []string) error {
+			project, packages := splitResetArgs(args)
+			return runReset(project, packages, asJSON)
+		},
+	}
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}
+
+// splitResetArgs takes a first argument for the project only if it cannot be meant as a package.
+// With a folder named like a package, a guess would discard everything.
+func splitResetArgs(args []string) (project string, packages []string) {
+	if len(args) == 0 {
+		return ".", nil
+	}
+	first := args[0]
+	isPath := first == "." || first == ".." || strings.Contains(first, "/") && !strings.Contains(first, "@")
+	for _, prefix := range []string{"/", "./", "../"} {
+		isPath = isPath || strings.HasPrefix(first, prefix)
+	}
+	if _, err := os.Stat(first + "/yarn.lock"); isPath || err == nil {
+		return first, args[1:]
+	}
+	return ".", args
+}
+
+func runReset(project string, packages []string, asJSON bool) error {
+	manifest, err := openProject(project)
+	if err != nil {
+		return err
+	}
+	store, err := state.Open(manifest.Dir(), false)
+	if err != nil {
+		return err
+	}
+	discarded, err := overlay.Reset(store, manifest, packages)
+	switch {
+	case err != nil:
+		return err
+	case asJSON:
+		return printJSON(discarded)
+	case len(discarded) == 0:
+		note("there was nothing to discard")
+	}
+	for _, what := range discarded {
+		say("Discarded the changes to %s.", what)
+	}
+	return nil
+}

@@ -1,0 +1,72 @@
+package main
+
+import (
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"pnpmount/internal/sandbox"
+	"pnpmount/layout"
+)
+
+type runOptions struct {
+	project string
+	layout  layout.Options
+}
+
+func newRunCommand() *cobra.Command {
+	var options runOptions
+	cmd := &cobra.Command{
+		Use:   "run [flags] [--] COMMAND [ARG...]",
+		Short: "Run one command with node_modules in place, for it alone",
+		Long: `Run one command with node_modules in place, in a private mount namespace and without root.
+
+node_modules/.bin leads PATH, the current workspace's first, and Yarn's PnP hooks are taken out of
+the environment. Where namespaces are denied, the project is mounted in place while the command runs.
+
+The exit code is the command's, or 128 plus the signal that ended it. It is 127 if the command is
+not found, 126 if it cannot be run, and one of those in "pnpmount --help" if the mount fails.`,
+		Example: `  pnpmount run flow check
+  pnpmount run --project ~/src/site -- hugo --minify
+  "scripts": { "flow": "pnpmount run flow" }`,
+		Args:                  takes(cobra.MinimumNArgs(1)),
+		DisableFlagsInUseLine: true,
+		RunE:                  func(_ *cobra.Command, args []string) error { return runRun(options, args) },
+	}
+	// What follows the command's name is the command's.
+	cmd.Flags().SetInterspersed(false)
+	cmd.Flags().StringVar(&options.project, "project", ".", "any `DIR` inside the project")
+	_ = cmd.MarkFlagDirname("project")
+	addTreeFlags(cmd, &options.layout, func([]string) string { return options.project })
+	return cmd
+}
+
+func runRun(options runOptions, command []string) error {
+	manifest, err := openProject(options.project)
+	if err != nil {
+		return err
+	}
+	if options.layout.Workspace != "" {
+		workspace, err := layout.FindWorkspace(manifest, options.layout.Workspace)
+		if err != nil {
+			return err
+		}
+		options.layout.Workspace = workspace.Location
+	}
+	status, err := sandbox.Run(sandbox.Job{Manifest: manifest, Layout: options.layout, Command: command})
+	switch {
+	case err != nil:
+		return err
+	case !status.Signaled():
+		return exitWith(status.ExitStatus())
+	case status.Signal() == syscall.SIGINT:
+		// A shell ends its loop or script only if Ctrl-C has killed its child.
+		signal.Reset(syscall.SIGINT)
+		_ = syscall.Kill(os.Getpid(), syscall.SIGINT)
+		time.Sleep(100 * time.Millisecond)
+	}
+	return exitWith(exitSignal + int(status.Signal()))
+}

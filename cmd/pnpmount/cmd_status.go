@@ -1,0 +1,74 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"pnpmount/internal/mounts"
+	"pnpmount/internal/printable"
+	"pnpmount/internal/session"
+)
+
+func newStatusCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "List mounts, their health and their logs",
+		Long: `List mounts, their health and their logs.
+
+A mount is "ok", "dead" if its process is gone, or "hung" if that does not answer.`,
+		Example:           "  pnpmount status --json",
+		Args:              takes(cobra.NoArgs),
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE:              func(*cobra.Command, []string) error { return runStatus(asJSON) },
+	}
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}
+
+func addJSONFlag(cmd *cobra.Command, asJSON *bool) {
+	cmd.Flags().BoolVar(asJSON, "json", false, "print JSON, for scripts")
+}
+
+func runStatus(asJSON bool) error {
+	all, err := session.List()
+	switch {
+	case err != nil:
+		return err
+	case asJSON:
+		return printJSON(all)
+	case len(all) == 0:
+		say("Nothing is mounted.")
+	}
+	for _, s := range all {
+		printStatus(s)
+	}
+	return nil
+}
+
+func printStatus(s session.Status) {
+	c := green
+	if s.State != mounts.OK {
+		c = red
+	}
+	about := append([]string{s.Kind}, s.Options...)
+	if s.PID != 0 {
+		about = append(about, fmt.Sprint("pid ", s.PID))
+	}
+	fmt.Printf("%s: %s\n", paint(os.Stdout, c, string(s.State)), printable.Line(s.Project+" ("+strings.Join(about, ", ")+")"))
+	for _, mountpoint := range s.Mountpoints {
+		say("  at       %s", mountpoint)
+	}
+	if s.Log != "" {
+		say("  log      %s", s.Log)
+	}
+	for _, problem := range s.Problems {
+		say("  warning  %s", problem)
+	}
+	if s.State != mounts.OK && len(s.Mountpoints) > 0 {
+		say("  to clear pnpmount unmount --lazy %s", printable.Word(s.Mountpoints[0]))
+	}
+}

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"pnpmount/internal/mounts"
+	"pnpmount/internal/printable"
+	"pnpmount/internal/session"
+)
+
+func newUnmountCommand() *cobra.Command {
+	var lazy bool
+	cmd := &cobra.Command{
+		Use:     "unmount PATH",
+		Aliases: []string{"umount"},
+		Short:   "Unmount a mountpoint or a project, and clear dead mounts",
+		Long: `Unmount a mountpoint, or a project's mounts in place, or else the project's views.
+
+A mount that is in use stays, and the processes that hold it are named.`,
+		Example:           "  pnpmount unmount /mnt/nm\n  pnpmount unmount --lazy .",
+		Args:              takes(cobra.ExactArgs(1)),
+		ValidArgsFunction: completeMountpoints,
+		RunE:              func(_ *cobra.Command, args []string) error { return runUnmount(args[0], lazy) },
+	}
+	cmd.Flags().BoolVarP(&lazy, "lazy", "l", false, "detach a busy mount now; its open files stay usable")
+	return cmd
+}
+
+func runUnmount(path string, lazy bool) error {
+	if path == "" {
+		return usageErrorf("the path is empty")
+	}
+	ended, err := session.Unmount(path, lazy)
+	for _, s := range ended {
+		what := s.Mountpoints[0]
+		if len(s.Mountpoints) > 1 {
+			what = printable.Count(len(s.Mountpoints), "node_modules folder") + " in " + s.Project
+		}
+		if s.State == mounts.Dead {
+			say("Cleared the dead mount of %s.", what)
+		} else {
+			say("Unmounted %s.", what)
+		}
+	}
+	return err
+}
+
+func completeMountpoints(*cobra.Command, []string, string) ([]cobra.Completion, cobra.ShellCompDirective) {
+	table, _ := mounts.List()
+	var paths []cobra.Completion
+	for _, m := range table {
+		paths = append(paths, m.Path)
+	}
+	return paths, cobra.ShellCompDirectiveDefault
+}

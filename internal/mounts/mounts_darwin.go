@@ -1,0 +1,31 @@
+package mounts
+
+import (
+	"fmt"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// CheckDevice tells why macFUSE cannot be used, and how to mend that.
+func CheckDevice() error {
+	if _, err := os.Stat("/Library/Filesystems/macfuse.fs"); err != nil {
+		return fmt.Errorf("%w: install macFUSE\n  `pnpmount export` writes the same tree without FUSE", ErrNoFUSE)
+	}
+	return nil
+}
+
+// CheckFUSE tells why this user cannot mount, and how to mend that.
+func CheckFUSE(bool) error { return CheckDevice() }
+
+// unmount forces where Linux would detach.
+func unmount(path string, lazy bool) error {
+	flags := 0
+	if lazy {
+		flags = unix.MNT_FORCE
+	}
+	return os.NewSyscallError("unmount "+path, unix.Unmount(path, flags))
+}
+
+// Abort fails all requests to the mount.
+func (m Mount) Abort() { _ = unmount(m.Path, true) }

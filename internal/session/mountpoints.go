@@ -1,0 +1,243 @@
+package session
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"pnpmount/fusefs"
+	"pnpmount/internal/inplace"
+	"pnpmount/internal/mounts"
+	"pnpmount/internal/paths"
+	"pnpmount/internal/printable"
+)
+
+var (
+	// ErrMountpoint reports a place that cannot be mounted on.
+	ErrMountpoint = errors.New("cannot mount there")
+	// ErrMounted reports a place that has one of pnpmount's mounts.
+	ErrMounted = errors.New("already mounted")
+)
+
+// wanted maps each mountpoint that the tree calls for to the folder of the tree that it shows.
+func (s *Session) wanted() map[string]string {
+	switch c := s.config; {
+	case c.Mountpoint != "" && c.Layout.ModulesOnly:
+		return map[string]string{c.Mountpoint: "node_modules"}
+	case c.Mountpoint != "":
+		return map[string]string{c.Mountpoint: ""}
+	}
+	wanted := map[string]string{}
+	for _, folder := range s.tree.ModulesFolders() {
+		wanted[paths.Join(s.tree.Dir(), folder)] = folder
+	}
+	return wanted
+}
+
+func (s *Session) mountpoints() []string { return slices.Sorted(maps.Keys(s.mounted)) }
+
+// isInProject reports whether the mountpoints are workspaces' own node_modules.
+func (s *Session) isInProject() bool {
+	return s.config.Mountpoint == "" || slices.Contains(ModulesFolders(s.manifest), s.config.Mountpoint)
+}
+
+// checkMountpoints makes a view's mountpoint if it is missing. The result removes that again.
+func (s *Session) checkMountpoints() (undo func(), err error) {
+	undo = func() {}
+	table, err := mounts.List()
+	if err != nil {
+		return undo, err
+	}
+	wanted := s.wanted()
+	if err := s.checkHidesNothing(wanted); err != nil {
+		return undo, err
+	}
+	for _, mountpoint := range slices.Sorted(maps.Keys(wanted)) {
+		m, taken := mounts.At(table, mountpoint)
+		switch {
+		case taken && !s.config.Private:
+			return undo, fmt.Errorf("%s is %w, from %s; to unmount it: pnpmount unmount %s", mountpoint, ErrMounted, m.Project, printable.Word(mountpoint))
+		case !taken && s.isInProject():
+			if err := inplace.Check(mountpoint); err != nil {
+				return undo, err
+			}
+		}
+	}
+	if s.isInProject() {
+		s.presence, err = inplace.Enter(s.project)
+		return undo, err
+	}
+	return makeMountpoint(s.config.Mountpoint)
+}
+
+func (s *Session) checkHidesNothing(wanted map[string]string) error {
+	state, _ := s.files.StateDir()
+	if mountpoint := s.config.Mountpoint; paths.Holds(state, mountpoint) {
+		return fmt.Errorf("%w: %s lies in pnpmount's own state folder; choose an empty folder elsewhere", ErrMountpoint, mountpoint)
+	}
+	check := func(what, path string) error {
+		for dir := path; dir != "/"; dir = filepath.Dir(dir) {
+			if _, hides := wanted[dir]; hides {
+				return fmt.Errorf("%w: %s would hide %s %s; choose an empty folder elsewhere", ErrMountpoint, dir, what, path)
+			}
+		}
+		return nil
+	}
+	if err := check("the project", s.project); err != nil {
+		return err
+	}
+	for _, p := range s.manifest.Packages() {
+		if err := check("the project's cache or sources, such as", p.Location); err != nil {
+			return err
+		}
+	}
+	return check("the state folder", state)
+}
+
+func makeMountpoint(path string) (undo func(), err error) {
+	var made []string
+	undo = func() {
+		for _, dir := range made {
+			_ = unix.Rmdir(dir)
+		}
+	}
+	for dir := path; ; dir = filepath.Dir(dir) {
+		if _, err := os.Lstat(dir); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		made = append(made, dir)
+	}
+	if err := os.MkdirAll(path, 0o755); errors.Is(err, unix.ENOTDIR) {
+		return undo, fmt.Errorf("%w: %s is not a folder; choose an empty folder, or a new name", ErrMountpoint, path)
+	} else if err != nil {
+		return undo, fmt.Errorf("%w: %w; choose a folder that you can write to", ErrMountpoint, err)
+	}
+	if err := unix.Access(path, unix.W_OK|unix.R_OK); errors.Is(err, unix.EACCES) {
+		return undo, fmt.Errorf("%w: you may not write to %s; choose a folder of your own", ErrMountpoint, path)
+	}
+	if entries, _ := os.ReadDir(path); len(entries) > 0 {
+		return undo, fmt.Errorf("%w: %s is not empty (it holds %s); choose an empty folder, or a new name", ErrMountpoint, path, entries[0].Name())
+	}
+	return undo, nil
+}
+
+// reconcile makes the mounts those that the tree calls for.
+func (s *Session) reconcile() error {
+	wanted := s.wanted()
+	for mountpoint := range s.mounted {
+		if _, stays := wanted[mountpoint]; !stays {
+			s.unmount(mountpoint)
+			inplace.Release(mountpoint)
+		}
+	}
+	var table []mounts.Mount
+	if s.config.Private {
+		table, _ = mounts.List()
+	}
+	var failures error
+	for _, mountpoint := range slices.Sorted(maps.Keys(wanted)) {
+		if s.mounted[mountpoint] != nil {
+			continue
+		}
+		_, isOnTop := mounts.At(table, mountpoint)
+		if err := s.mount(wanted[mountpoint], mountpoint, s.presence != nil && !isOnTop); err != nil && failures == nil {
+			failures = err
+		}
+	}
+	return failures
+}
+
+func (s *Session) mount(folder, mountpoint string, claim bool) error {
+	if claim {
+		if err := inplace.Claim(mountpoint); err != nil {
+			return err
+		}
+		if !slices.Contains(s.claimed, mountpoint) {
+			s.claimed = append(s.claimed, mountpoint)
+		}
+	}
+	m, err := s.files.Mount(folder, mountpoint)
+	if errors.Is(err, unix.EMFILE) {
+		return fmt.Errorf("mounting %s: %w; each workspace takes a descriptor, so raise `ulimit -n`, or mount a view", mountpoint, err)
+	} else if err != nil {
+		return fmt.Errorf("%w: mounting %s: %w; `pnpmount doctor` may tell why", mounts.ErrNoFUSE, mountpoint, err)
+	}
+	s.mounted[mountpoint] = m
+	s.all = append(s.all, m)
+	go func() {
+		<-m.Done()
+		s.noteEnd(m)
+	}()
+	return nil
+}
+
+func (s *Session) noteEnd(m *fusefs.Mount) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.all = slices.DeleteFunc(slices.Clone(s.all), func(other *fusefs.Mount) bool { return other == m })
+	if s.mounted[m.Mountpoint()] != m {
+		return
+	}
+	delete(s.mounted, m.Mountpoint())
+	if s.config.Private {
+		// Someone outside has removed the folder under it.
+		if err := s.reconcile(); err != nil {
+			s.setProblems([]string{err.Error()})
+		}
+		return
+	}
+	select {
+	case <-s.ended:
+	default:
+		close(s.ended)
+	}
+}
+
+func (s *Session) unmount(mountpoint string) {
+	delete(s.mounted, mountpoint)
+	// It may be gone already, and another mount be there instead.
+	table, _ := mounts.List()
+	s.detach(table, mountpoint)
+}
+
+func (s *Session) unmountAll() {
+	table, _ := mounts.List()
+	for mountpoint := range s.mounted {
+		s.detach(table, mountpoint)
+	}
+	clear(s.mounted)
+}
+
+func (s *Session) detach(table []mounts.Mount, mountpoint string) {
+	if m, ok := mounts.At(table, mountpoint); ok && m.IsOf(s.project) {
+		if err := mounts.Detach(mountpoint); err != nil {
+			s.log.Print("warning: ", printable.Line(err.Error()))
+		}
+	}
+}
+
+// stepAside lets Yarn remove the root's node_modules, and mounts it again once Yarn has.
+func (s *Session) stepAside(m *fusefs.Mount) {
+	mountpoint := filepath.Join(s.project, "node_modules")
+	s.mu.Lock()
+	if s.mounted[mountpoint] != m {
+		s.mu.Unlock()
+		return
+	}
+	s.log.Print("stepping aside for Yarn")
+	s.unmount(mountpoint)
+	await := inplace.StepAside(mountpoint)
+	go func() {
+		defer s.mu.Unlock()
+		await()
+		if err := s.reconcile(); err != nil {
+			s.setProblems([]string{err.Error()})
+		}
+	}()
+}
