@@ -18,6 +18,9 @@ func newRootCommand(args []string) *cobra.Command {
 		newStatusCommand(),
 		newChangesCommand(),
 		newResetCommand(),
+		newResolveCommand(),
+		newWhyCommand(),
+		newDoctorCommand(),
 		newManCommand(),
 	)
 	return root

@@ -25,6 +25,11 @@ type project struct {
 // CheckProject checks the project that holds path. progress is told of each archive
 // that has been read, by one goroutine at a time.
 func (r *Report) CheckProject(path string, progress func(done, total int)) {
+	if _, err := os.Lstat(path); err != nil {
+		// A mistyped path must not mean the project above it.
+		r.check("manifest").add(Problem, "%v; name a folder of a Yarn project", err)
+		return
+	}
 	m, err := pnp.Open(path)
 	if err != nil {
 		r.check("manifest").add(Problem, "%v", err)
@@ -37,7 +42,7 @@ func (r *Report) CheckProject(path string, progress func(done, total int)) {
 	}
 	var lockErr error
 	p.lock, lockErr = yarnlock.Read(m.Dir())
-	if _, err := os.Stat(filepath.Join(m.Dir(), "node_modules", ".pnpm")); err == nil && (p.lock == nil || len(p.lock.Entries()) == 0) {
+	if _, err := os.Stat(filepath.Join(m.Dir(), "pnpm-lock.yaml")); err == nil && (p.lock == nil || len(p.lock.Entries()) == 0) {
 		p.pnpm, p.install, p.lock, lockErr = true, "`pnpm install`", nil, nil
 	}
 

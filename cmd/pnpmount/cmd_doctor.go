@@ -1,0 +1,80 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"sync/atomic"
+
+	"github.com/spf13/cobra"
+
+	"pnpmount/internal/doctor"
+	"pnpmount/internal/progress"
+)
+
+func newDoctorCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "doctor [PROJECT]",
+		Short: "Check FUSE, the manifest and every archive",
+		Long: `Check FUSE, the manifest and every archive, and say how to mend what is wrong.
+
+  fuse, namespaces  whether you can mount, and give one command a mount of its own
+  manifest          whether it can be read
+  freshness         whether it agrees with yarn.lock and the package.json files, by content
+  folders           whether workspaces, portals and unplugged packages are there
+  archives          the checksum of every file in every zip
+  mounts            whether any is dead or hung
+
+It changes nothing. The exit code is 1 if there is a problem, and 0 if there are only warnings.`,
+		Example:           "  pnpmount doctor\n  pnpmount doctor ./project --json",
+		Args:              takes(cobra.MaximumNArgs(1)),
+		ValidArgsFunction: completeFolders,
+		RunE:              func(_ *cobra.Command, args []string) error { return runDoctor(args, asJSON) },
+	}
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}
+
+func runDoctor(args []string, asJSON bool) error {
+	report, err := examine(args)
+	if err != nil {
+		return err
+	}
+	if asJSON {
+		err = printJSON(report)
+	} else {
+		_, err = fmt.Print(report.Text())
+	}
+	if err == nil && report.Problems > 0 {
+		return exitWith(exitFailure)
+	}
+	return err
+}
+
+func examine(args []string) (*doctor.Report, error) {
+	var done, total atomic.Int64
+	count := func(read, all int) {
+		total.Store(int64(all))
+		done.Store(int64(read))
+	}
+	defer progress.Show(os.Stderr, func() string {
+		if total.Load() == 0 {
+			return "Checking"
+		}
+		return fmt.Sprintf("Checking: %d of %d archives", done.Load(), total.Load())
+	})()
+
+	var report doctor.Report
+	report.CheckMachine()
+	if len(args) > 0 {
+		report.CheckProject(args[0], count)
+	} else {
+		dir, err := os.Getwd()
+		if err != nil {
+			return nil, fmt.Errorf("%w; change to another folder, or name the project", err)
+		}
+		report.CheckProjectIfAny(dir, count)
+	}
+	report.CheckMounts()
+	return &report, nil
+}
