@@ -34,8 +34,8 @@
 //   - An issuer outside every package gets Node's answer, as it does from
 //     require. Yarn's resolveRequest fails there with INTERNAL.
 //   - Node's own lookup leaves out NODE_PATH and the global folders.
-//   - pnpm writes some links to folders without the entry that they refer to.
-//     They resolve to the folder, where the runtime fails with INTERNAL.
+//   - In pnpm's manifests, requests to and from workspaces and links resolve as its
+//     symlinks do. Its own loader fails on them.
 //   - Locations start at the project also where pnpDataPath names another folder,
 //     which breaks the runtime of Yarn 2 and 3.
 //   - A failure that the runtime throws without a code has the closest one.

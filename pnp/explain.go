@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"pnpmount/internal/packagejson"
 	"pnpmount/internal/yarnlock"
 )
 
@@ -15,12 +16,24 @@ const maxNamed = 8
 
 func (m *Manifest) undeclared(p *Package, name string) *ResolveError {
 	cause := fmt.Sprintf("%s imports %q but does not declare it", m.describe(p), name)
-	if isBuiltin(name) {
+	field := "dependencies"
+	switch {
+	case isBuiltin(name):
 		cause += ", and Node's built-in modules are turned off"
+	case m.isWorkspace(p.Locator) && declaresPeer(p, name):
+		cause = fmt.Sprintf("%s imports %q, which is only a peer dependency, and in its own folder nothing provides one", m.describe(p), name)
+		field = "devDependencies"
 	}
-	e := failure(CodeUndeclaredDependency, cause+"; "+m.howToDeclare(p, name, "dependencies"))
+	e := failure(CodeUndeclaredDependency, cause+"; "+m.howToDeclare(p, name, field))
 	e.Package, e.Dependency = p.Locator, name
 	return e
+}
+
+// declaresPeer asks package.json, since the manifest lists the peers of a workspace
+// only in its virtual instances.
+func declaresPeer(workspace *Package, name string) bool {
+	file, err := packagejson.Read(filepath.Join(workspace.Location, "package.json"))
+	return err == nil && file.PeerDependencies[name] != ""
 }
 
 func (m *Manifest) missingPeer(p *Package, name string) *ResolveError {

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"pnpmount/internal/testenv"
 	"pnpmount/pnp"
@@ -21,17 +22,19 @@ const cappedVariable = "PNP_TEST_CAPPED"
 func capped(t *testing.T, check func()) {
 	t.Helper()
 	if os.Getenv(cappedVariable) == "" {
-		result := testenv.Command{Env: []string{cappedVariable + "=1"}}.Run(t, os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
+		command := []string{os.Args[0], "-test.v", "-test.run=^" + t.Name() + "$"}
+		if raceDetector() {
+			// Its shadow memory and its slowness would count against the caps.
+			command = append([]string{"go", "test", "-race=false", "-count=1", "."}, command[1:]...)
+		}
+		result := testenv.Command{Env: []string{cappedVariable + "=1"}, Timeout: 15 * time.Minute}.Run(t, command[0], command[1:]...)
 		if result.ExitCode != 0 || !strings.Contains(result.Stdout, "--- PASS: "+t.Name()) {
 			t.Fatalf("%.4000s", result)
 		}
 		return
 	}
-	// The race detector's shadow memory would count against the cap.
-	if !raceDetector() {
-		testenv.Must(t, syscall.Setrlimit(syscall.RLIMIT_DATA, &syscall.Rlimit{Cur: 1536 << 20, Max: 1536 << 20}))
-		testenv.Must(t, syscall.Setrlimit(syscall.RLIMIT_CPU, &syscall.Rlimit{Cur: 60, Max: 60}))
-	}
+	testenv.Must(t, syscall.Setrlimit(syscall.RLIMIT_DATA, &syscall.Rlimit{Cur: 1536 << 20, Max: 1536 << 20}))
+	testenv.Must(t, syscall.Setrlimit(syscall.RLIMIT_CPU, &syscall.Rlimit{Cur: 60, Max: 60}))
 	check()
 }
 

@@ -153,8 +153,8 @@ func (r *Resolver) Resolve(request, issuer string) (Resolution, error) {
 }
 
 // ResolveToUnqualified takes only the first step of [Resolver.Resolve], which swaps
-// a package's name for its folder. It reads no file unless the issuer is left to
-// Node, and the path need not exist.
+// a package's name for its folder. Unless the issuer is left to Node, the answer
+// depends on no file, and the path need not exist.
 func (r *Resolver) ResolveToUnqualified(request, issuer string) (Resolution, error) {
 	return answer(request, issuer, r.unqualified)
 }

@@ -56,7 +56,7 @@ func TestErrorsNameCauseAndCure(t *testing.T) {
 	}{
 		{"lodash/map", modern, pnp.CodeUndeclaredDependency, []string{`workspace @repo/modern imports "lodash"`, project.Path("apps/modern/package.json")}},
 		{"left-pad", mustResolve(t, r, "wants-peer", root).Path, pnp.CodeMissingPeerDependency, []string{"wants-peer@file:./vendor/wants-peer imports", "not provided by workspace monorepo", project.Path("package.json")}},
-		{"react", project.Path("packages/ui/index.js"), pnp.CodeUndeclaredDependency, []string{"workspace @repo/ui"}},
+		{"react", project.Path("packages/ui/index.js"), pnp.CodeUndeclaredDependency, []string{"workspace @repo/ui", "only a peer", "to devDependencies"}},
 		{"react/cjs/x", modern, pnp.CodeExportsResolutionFailed, []string{`"./cjs/x"`, "./jsx-runtime"}},
 		{"lodash/nothing", root, pnp.CodeQualifiedPathResolutionFailed, []string{"nothing.js, nothing.json, nothing.node", "spelling"}},
 		{"ms", root, pnp.CodeQualifiedPathResolutionFailed, []string{"ms@npm:2.1.3 is missing", "yarn install"}},

@@ -74,7 +74,10 @@ func (g *graph) unknown(name string) error {
 
 // resembles holds for a part of a name, and for a name with one slip of the fingers.
 func resembles(typed, name string) bool {
-	if len(typed) > 1 && strings.Contains(name, typed) {
+	if len(typed) < 2 {
+		return false
+	}
+	if strings.Contains(name, typed) {
 		return true
 	}
 	for typed != "" && name != "" && typed[0] == name[0] {
