@@ -41,7 +41,8 @@ func newToolUser(t *testing.T, tool string) *user {
 	u := newUser(t)
 	u.command.Timeout = 10 * time.Minute
 	// Metro, for one, would otherwise share its cache with the tests that run beside this one.
-	u.command.Env = append(u.command.Env, "TMPDIR="+u.tempDir())
+	temp := u.tempDir()
+	u.command.Env = append(u.command.Env, "TMPDIR="+temp, "FLOW_TEMP_DIR="+temp)
 	if tool == "hugo" {
 		u.command.Path = append(u.command.Path, testenv.HugoDir(t), testenv.Node22Dir(t))
 	}
@@ -59,7 +60,12 @@ func TestToolsPassTheirChecks(t *testing.T) {
 				u := newToolUser(t, sample.Name())
 				project := testenv.Install(t, "tools/"+sample.Name(), testenv.Options{})
 				installed := snapshotOfPackages(t, project)
-				run(u, project.Dir, "./check")
+				script := "./check"
+				if sample.Name() == "flow" {
+					// Flow leaves a server, which would keep the mount busy.
+					script = "trap 'flow stop' EXIT; " + script
+				}
+				run(u, project.Dir, script)
 				if changes := installed.Changes(snapshotOfPackages(t, project)); len(changes) > 0 {
 					t.Errorf("the tool changed Yarn's own files: %q", changes)
 				}
@@ -92,17 +98,17 @@ func TestWebpackBundlesOnAMount(t *testing.T) {
 	}
 }
 
-func TestRunAsAYarnScript(t *testing.T) {
+func TestToolAsAYarnScript(t *testing.T) {
 	t.Parallel()
 	asEachUser(t, func(t *testing.T, u *user) {
-		project := testenv.Install(t, "tools/flow", testenv.Options{})
+		project := testenv.Install(t, "tools/typescript", testenv.Options{})
 		u.own(project.Base)
 		yarn := u.inProject(project)
-		if result := yarn.Run(t, "yarn", "exec", "./check"); result.ExitCode == 0 {
-			t.Fatalf("Flow needs no pnpmount, so this shows nothing: %s", result)
+		yarn.Output(t, "npm", "pkg", "set", "scripts.alone=./check", "scripts.mounted=pnpmount run ./check")
+		if result := yarn.Run(t, "yarn", "alone"); result.ExitCode == 0 {
+			t.Fatalf("TypeScript needs no pnpmount, so this shows nothing: %s", result)
 		}
-		yarn.Output(t, "npm", "pkg", "set", "scripts.check=pnpmount run ./check")
-		wantText(t, yarn.Output(t, "yarn", "run", "check"), "Found 1 error")
+		wantText(t, yarn.Output(t, "yarn", "mounted"), "TS2322")
 	})
 }
 
