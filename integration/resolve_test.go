@@ -132,7 +132,7 @@ func TestResolveExplains(t *testing.T) {
 
 func TestReportsKeepNamesAsText(t *testing.T) {
 	t.Parallel()
-	const name = "evil\x1b[2J\nok"
+	const name = "evil\x1b[2J\u009b\nok"
 	u, project := newUser(t), testenv.Fabricate(t, testenv.Package{Name: name, Location: "odd\x1b"}, testenv.Package{Name: "gone\x07", Location: "gone"})
 	testenv.Must(t, os.RemoveAll(project.Path("gone")))
 	for _, args := range [][]string{{"resolve", name}, {"resolve", "absent", "--from", "odd\x1b/"}, {"why", name}, {"why", "evil"}, {"doctor"}} {
