@@ -42,6 +42,9 @@ type Options struct {
 	// StepAside is called just before a Yarn that cannot bear EBUSY tries to remove a mountpoint.
 	// Yarn waits until it returns.
 	StepAside func(*Mount)
+	// StandBy is called before notifications during which the process could not finish dying if it
+	// were killed, and its result after them.
+	StandBy func() (done func())
 }
 
 // A FileSystem is a tree with its writable layer, and the mounts of it.

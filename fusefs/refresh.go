@@ -124,6 +124,9 @@ func (f *FileSystem) eachNodeAt(path string, visit func(*node)) {
 func (n *node) refresh(descends func(*overlay.Entry) bool) {
 	stale, changed, folders := n.compare(descends)
 	n.mount.notify(func() {
+		if standBy := n.mount.fs.options.StandBy; standBy != nil && len(stale)+len(changed) > 0 {
+			defer standBy()()
+		}
 		for _, name := range stale {
 			_ = n.NotifyEntry(name)
 		}

@@ -177,7 +177,7 @@ func (g *graph) expand(inst *instance, filter *productionFilter) error {
 	inst.edges = make([]edge, 0, len(strong))
 	for _, d := range strong {
 		// No folder above the root could hold its name.
-		if inst == g.root && d.Target == inst.locator() || !g.accepts(inst, d.Name) {
+		if inst == g.root && d.Target == inst.locator() && d.Name == d.Target.Name || !g.accepts(inst, d.Name) {
 			continue
 		}
 		if target := g.intern(d.Target); target != nil {

@@ -99,7 +99,7 @@ func (m *merger) merge(a, b *instance) bool {
 	for _, e := range b.edges {
 		at, declared := a.search(e.name)
 		switch other := m.graph.wants(a, e.name); {
-		case declared, a == m.graph.root && e.target.merged() == a:
+		case declared, a == m.graph.root && e.target.merged() == a && e.name == a.locator().Name:
 			continue
 		case other != nil:
 			pairs = append(pairs, [2]*instance{other, e.target})

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"runtime/debug"
 
+	"pnpmount/internal/guard"
 	"pnpmount/internal/sandbox"
 )
 
@@ -16,6 +17,10 @@ var version string
 func main() { os.Exit(run()) }
 
 func run() int {
+	if guard.IsGuard() {
+		guard.Watch()
+		return 0
+	}
 	if job, ok := sandbox.Inside(); ok {
 		return sandbox.Continue(job, warn, fail)
 	}

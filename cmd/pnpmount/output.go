@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"regexp"
 	"strings"
 
 	"golang.org/x/term"
@@ -43,11 +44,19 @@ func note(message string) { tell("note", cyan, message) }
 // say writes one line of a result.
 func say(format string, args ...any) { fmt.Println(printable.Line(fmt.Sprintf(format, args...))) }
 
+// rawControl matches the control characters that encoding/json leaves as they are.
+var rawControl = regexp.MustCompile(`[\x{7f}-\x{9f}]`)
+
 func printJSON[T any](report T) error {
-	encoder := json.NewEncoder(os.Stdout)
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(report)
+	if err := encoder.Encode(report); err != nil {
+		return err
+	}
+	_, err := fmt.Print(rawControl.ReplaceAllStringFunc(text.String(), func(c string) string { return fmt.Sprintf(`\u%04x`, []rune(c)[0]) }))
+	return err
 }
 
 // noteExposed names what a manifest reaches outside its project, which may be anything.

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"pnpmount/internal/paths"
 )
@@ -39,7 +40,7 @@ type Status struct {
 	Parent int
 	// Started is in clock ticks since the machine's start.
 	Started uint64
-	// Exited is set once the main thread has ended.
+	// Exited is set once the main thread has ended, or would have if the kernel let it.
 	Exited bool
 }
 
@@ -49,11 +50,12 @@ func StatusOf(pid int) (Status, bool) {
 	text := string(data)
 	open, end := strings.IndexByte(text, '('), strings.LastIndexByte(text, ')')
 	fields := strings.Fields(text[end+1:])
-	const startField = 19
-	if err != nil || open < 0 || end < open || len(fields) <= startField {
+	const startField, pendingField = 19, 28
+	if err != nil || open < 0 || end < open || len(fields) <= pendingField {
 		return Status{}, false
 	}
-	s := Status{Name: text[open+1 : end], Exited: fields[0] == "Z" || fields[0] == "X"}
+	pending, _ := strconv.ParseUint(fields[pendingField], 10, 64)
+	s := Status{Name: text[open+1 : end], Exited: fields[0] == "Z" || fields[0] == "X" || pending&(1<<(syscall.SIGKILL-1)) != 0}
 	s.Parent, _ = strconv.Atoi(fields[1])
 	s.Started, _ = strconv.ParseUint(fields[startField], 10, 64)
 	return s, true

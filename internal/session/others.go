@@ -3,6 +3,7 @@ package session
 import (
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"syscall"
@@ -45,8 +46,10 @@ func find() ([]Status, error) {
 	for _, r := range records {
 		s := Status{Record: r, State: mounts.OK}
 		table = slices.DeleteFunc(table, func(m mounts.Mount) bool {
-			isOwn := m.IsOf(r.Project) && slices.Contains(r.Mountpoints, m.Path)
-			if isOwn = isOwn && r.Kind != Run; isOwn {
+			// Mounts in place go along when their project is moved.
+			wasMoved := r.Kind == InPlace && filepath.Base(m.Path) == "node_modules" && !isRecorded(records, m)
+			isOwn := r.Kind != Run && m.IsOf(r.Project) && (slices.Contains(r.Mountpoints, m.Path) || wasMoved && isGone(r.Project))
+			if isOwn {
 				s.mounts = append(s.mounts, m)
 			}
 			return isOwn
@@ -57,7 +60,7 @@ func find() ([]Status, error) {
 		}
 		found = append(found, s)
 	}
-	// These are another user's, or were moved with their project.
+	// These are another user's.
 	for _, m := range table {
 		isRuns := func(s Status) bool {
 			return s.Kind == Run && m.IsOf(s.Project) && slices.Contains(s.Mountpoints, m.Path)
@@ -71,6 +74,15 @@ func find() ([]Status, error) {
 		}
 	}
 	return found, nil
+}
+
+func isRecorded(records []registry.Record, m mounts.Mount) bool {
+	return slices.ContainsFunc(records, func(r registry.Record) bool { return slices.Contains(r.Mountpoints, m.Path) })
+}
+
+func isGone(path string) bool {
+	_, err := os.Lstat(path)
+	return err != nil
 }
 
 // List returns every session that this user can see, with its health.
@@ -156,7 +168,7 @@ func choose(found []Status, path string) []Status {
 			if file, err := pnp.Find(path); err == nil {
 				project = filepath.Dir(file)
 			}
-			return filepath.Base(m.Path) == "node_modules" && paths.Holds(project, m.Path) && (m.IsOf(project) || s.PID == 0)
+			return filepath.Base(m.Path) == "node_modules" && paths.Holds(project, m.Path) && (m.IsOf(project) || s.Kind == InPlace && isGone(s.Project))
 		},
 		func(_ Status, m mounts.Mount) bool { return m.IsOf(project) },
 	} {
@@ -186,9 +198,12 @@ func (s *Status) end(lazy bool) error {
 			return err
 		}
 	}
+	if top := s.mounts[0].Path; filepath.Base(top) == "node_modules" {
+		// For a process that was killed, or no longer knows where its project is.
+		defer sweep(filepath.Dir(top))
+	}
 	if s.PID == 0 || s.State == mounts.Dead {
 		s.Discard()
-		sweep(s.Project)
 		return nil
 	}
 	// Other namespaces may hold copies of the mounts, so the process would not know by itself.

@@ -18,6 +18,7 @@ import (
 
 	"pnpmount/archive"
 	"pnpmount/fusefs"
+	"pnpmount/internal/guard"
 	"pnpmount/internal/inplace"
 	"pnpmount/internal/mounts"
 	"pnpmount/internal/paths"
@@ -55,6 +56,7 @@ type Session struct {
 	project string
 	zips    *archive.Cache
 	files   *fusefs.FileSystem
+	guard   guard.Guard
 	log     *log.Logger
 	logFile *os.File
 	ended   chan struct{} // closed when someone else has unmounted it
@@ -80,7 +82,7 @@ func Start(config Config) (_ *Session, err error) {
 	if s.manifest, err = pnp.Open(config.Project); err != nil {
 		return nil, err
 	}
-	s.project = s.manifest.Dir()
+	s.project, s.guard.Project = s.manifest.Dir(), s.manifest.Dir()
 	if err := s.prepare(); err != nil {
 		return nil, err
 	}
@@ -137,7 +139,7 @@ func (s *Session) prepare() (err error) {
 	s.log = log.New(s.logFile, "", log.LstdFlags)
 	s.files, err = fusefs.New(s.tree, fusefs.Options{
 		ReadOnly: c.ReadOnly, AllowOther: c.AllowOther, OwnAll: c.Private && os.Getuid() != 0,
-		Log: s.log, StepAside: s.stepAside,
+		Log: s.log, StepAside: s.stepAside, StandBy: s.guard.StandBy,
 	})
 	return err
 }
@@ -192,6 +194,7 @@ func (s *Session) Mountpoints() []string {
 // Serve follows Yarn until ctx ends or someone unmounts the session, and then stops it.
 func (s *Session) Serve(ctx context.Context) {
 	ctx, cancel := context.WithCancel(ctx)
+	go s.reportLevels(ctx)
 	followed := make(chan struct{})
 	go func() {
 		defer close(followed)
@@ -223,6 +226,7 @@ func (s *Session) stop() {
 		s.presence.Leave(slices.Concat(s.claimed, ModulesFolders(s.manifest)))
 	}
 	s.files.Close()
+	s.guard.Dismiss()
 	if s.entry != nil {
 		s.entry.Remove()
 		s.log.Print("stopped")
@@ -259,6 +263,7 @@ func (s *Session) setProblems(problems []string) {
 		}
 	}
 	s.problems = problems
+	s.guard.SetMountpoints(s.mountpoints())
 	record := registry.Record{
 		Project: s.project, Kind: s.kind(), Mountpoints: s.mountpoints(), Options: Flags(s.config.Layout),
 		ForRuns: s.config.ForRuns, Log: s.logFile.Name(), Problems: problems,
