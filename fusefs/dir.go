@@ -105,7 +105,7 @@ func (l *lister) start() (err error) {
 	if l.entry, err = l.dir.entry(); err != nil {
 		return err
 	}
-	l.dir.flags.Or(wasListed)
+	l.dir.flags.Or(wasEntered)
 	isYarn := l.entry.IsModules() && procs.IsYarn(int(l.caller))
 	if l.offset > 0 && !isYarn {
 		f.listings.with(func(recent *simplelru.LRU[*node, listing]) { l.all, _ = recent.Get(l.dir) })
@@ -192,7 +192,7 @@ func (l *lister) Releasedir(_ context.Context, _ uint32) {
 	f := l.dir.mount.fs
 	f.listings.with(func(recent *simplelru.LRU[*node, listing]) { recent.Remove(l.dir) })
 	if cachesListing(&l.entry) {
-		f.prefetcher.noteListing(l.caller, l.dir, l.all)
+		f.prefetcher.noteListing(l.dir, l.all)
 		return
 	}
 	// Without opens the kernel caches every listing, unless it finds its pages gone. A request

@@ -19,7 +19,7 @@ var (
 	_ fs.NodeFsyncer = (*node)(nil)
 )
 
-func (n *node) Read(ctx context.Context, _ fs.FileHandle, buffer []byte, offset int64) (fuse.ReadResult, syscall.Errno) {
+func (n *node) Read(_ context.Context, _ fs.FileHandle, buffer []byte, offset int64) (fuse.ReadResult, syscall.Errno) {
 	f := n.mount.fs
 	n.flags.Or(wasRead)
 	var count int
@@ -33,7 +33,9 @@ func (n *node) Read(ctx context.Context, _ fs.FileHandle, buffer []byte, offset 
 		err := n.withFile(false, func(file *os.File) error { return read(file) })
 		return fuse.ReadResultData(buffer[:count]), f.errno(err)
 	}
-	f.prefetcher.noteRead(ctx, n)
+	if offset == 0 {
+		f.prefetcher.noteRead(n)
+	}
 	if err := read(n.content); err != nil {
 		if errors.Is(err, layout.ErrChanged) {
 			f.recheckSoon()

@@ -106,6 +106,16 @@ func (m *Mount) notify(tell func()) {
 	}
 }
 
+// notifyGuarded is notify for calls that may wait for a request. See [Options.StandBy].
+func (m *Mount) notifyGuarded(tell func()) {
+	m.notify(func() {
+		if standBy := m.fs.options.StandBy; standBy != nil {
+			defer standBy()()
+		}
+		tell()
+	})
+}
+
 func (m *Mount) silence() {
 	m.silencing.Lock()
 	m.silent = true

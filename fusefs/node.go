@@ -32,10 +32,10 @@ type node struct {
 }
 
 const (
-	isRetired uint32 = 1 << iota
-	wasListed
-	wasRead    // by the kernel or the prefetcher
-	wasChanged // a write or setattr has begun
+	isRetired  uint32 = 1 << iota
+	wasEntered        // by a lookup or a listing
+	wasRead           // by the kernel or the prefetcher
+	wasChanged        // a write or setattr has begun
 )
 
 var (
@@ -137,6 +137,7 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs
 	if len(name) > maxNameBytes {
 		return nil, syscall.ENAMETOOLONG
 	}
+	n.flags.Or(wasEntered)
 	dir, err := n.entry()
 	if err != nil {
 		return nil, n.mount.fs.errno(err)
@@ -149,9 +150,7 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs
 	if err != nil {
 		return nil, n.mount.fs.errno(err)
 	}
-	inode := n.introduce(ctx, child, &e, out)
-	n.mount.fs.prefetcher.noteLookup(ctx, nodeOf(inode))
-	return inode, 0
+	return n.introduce(ctx, child, &e, out), 0
 }
 
 // child returns a folder's entry, and the node that already shows it, if there is one.

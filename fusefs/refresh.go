@@ -21,6 +21,14 @@ func (f *FileSystem) Update(tree *layout.Tree) {
 	f.refresh("", false)
 }
 
+// Restore brings back the links, packages and live files that were removed from the mounts, as an
+// install does.
+func (f *FileSystem) Restore() {
+	if f.files.Restore() {
+		f.Recheck()
+	}
+}
+
 // Recheck compares all that the kernel knows with the disk, after zips have been replaced or
 // notices lost.
 func (f *FileSystem) Recheck() {
@@ -122,11 +130,17 @@ func (f *FileSystem) eachNodeAt(path string, visit func(*node)) {
 // refresh has the kernel drop what is no longer true of a folder, and of those below it that
 // descends accepts.
 func (n *node) refresh(descends func(*overlay.Entry) bool) {
+	if n.IsRoot() && n.flags.Load()&wasEntered == 0 {
+		// The kernel starts a root with no permissions, and would ignore an answer with the real
+		// ones that crossed a notification.
+		return
+	}
 	stale, changed, folders := n.compare(descends)
-	n.mount.notify(func() {
-		if standBy := n.mount.fs.options.StandBy; standBy != nil && len(stale)+len(changed) > 0 {
-			defer standBy()()
-		}
+	notify := n.mount.notify
+	if len(stale)+len(changed) > 0 {
+		notify = n.mount.notifyGuarded
+	}
+	notify(func() {
 		for _, name := range stale {
 			_ = n.NotifyEntry(name)
 		}

@@ -79,13 +79,17 @@ func (p *placer) hoist() {
 		}
 	}
 	offer(g.root.edges)
-	popular := g.mostUsed()
-	if p.tree.standsAlone() {
-		offer(slices.DeleteFunc(slices.Clone(popular), func(e edge) bool { return e.target.source.origin != Live }))
-	}
 	var fallback []edge
 	for _, name := range p.top.outer.contested {
 		fallback = append(fallback, edge{name, g.fallback[name]})
+	}
+	if g.root.usesFallback {
+		// It has no other folder in which to be put right.
+		offer(fallback)
+	}
+	popular := g.mostUsed()
+	if p.tree.standsAlone() {
+		offer(slices.DeleteFunc(slices.Clone(popular), func(e edge) bool { return e.target.source.origin != Live }))
 	}
 	offer(fallback)
 	offer(popular)

@@ -48,10 +48,9 @@ func (f *FS) Tree() *layout.Tree { return f.tree.Load() }
 // Store returns the upper side.
 func (f *FS) Store() *state.Store { return f.store }
 
-// SetTree replaces the lower side, and brings back what was marked as removed.
+// SetTree replaces the lower side.
 func (f *FS) SetTree(tree *layout.Tree) {
 	f.tree.Store(tree)
-	f.Restore()
 	f.store.Rescan()
 }
 

@@ -25,11 +25,13 @@ const (
 // A follower keeps a session's tree that of the manifest on the disk.
 type follower struct {
 	*Session
-	watcher  *watch.Watcher
-	triggers map[string]bool // whose change calls for a new tree
+	watcher *watch.Watcher
+	// triggers are the paths whose change calls for a new tree. True marks those that an install writes.
+	triggers map[string]bool
 	caches   map[string]bool
 
 	reloadDue, recheckDue bool
+	restoreDue            bool
 	retries               int
 }
 
@@ -73,8 +75,8 @@ func (f *follower) aim() {
 	f.mu.Unlock()
 	yarn := filepath.Join(f.project, ".yarn")
 	state, _ := f.files.StateDir()
-	f.triggers = map[string]bool{f.project: true, yarn: true}
-	for _, name := range []string{".pnp.cjs", ".pnp.js", ".pnp.data.json", ".yarn/install-state.gz", ".yarn/build-state.yml", ".yarn/unplugged"} {
+	f.triggers = map[string]bool{f.project: false, yarn: false, yarn + "/unplugged": false}
+	for _, name := range []string{".pnp.cjs", ".pnp.js", ".pnp.data.json", ".yarn/install-state.gz", ".yarn/build-state.yml"} {
 		f.triggers[filepath.Join(f.project, name)] = true
 	}
 	folders := []string{f.project, yarn, filepath.Dir(state), state, f.files.NoticeDir()}
@@ -98,13 +100,15 @@ func (f *follower) note(changed []string) {
 	noticeDir := f.files.NoticeDir()
 	var notices []string
 	for _, path := range changed {
+		isInstall, isTrigger := f.triggers[path]
 		switch dir := filepath.Dir(path); {
 		case dir == noticeDir:
 			notices = append(notices, filepath.Base(path))
 		case path == state, path == noticeDir:
 			f.recheckDue = true
-		case f.triggers[path]:
-			f.reloadDue = true
+		case isTrigger:
+			// .yarn may have been made just now, with the state folder in it.
+			f.reloadDue, f.restoreDue, f.recheckDue = true, f.restoreDue || isInstall, f.recheckDue || !isInstall
 		case f.caches[path]:
 			f.zips.ForgetAll()
 			f.reloadDue, f.recheckDue = true, true
@@ -123,7 +127,10 @@ func (f *follower) catchUp() bool {
 		err = f.reload()
 	}
 	f.aim()
-	if f.recheckDue {
+	if f.restoreDue {
+		f.files.Restore()
+	}
+	if f.restoreDue = false; f.recheckDue {
 		f.files.Recheck()
 	}
 	f.retries++
