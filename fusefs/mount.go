@@ -15,12 +15,11 @@ import (
 
 // A Mount is one connection to the kernel.
 type Mount struct {
-	fs         *FileSystem
-	path       string
-	mountpoint string
-	root       *node
-	done       chan struct{}
-	yarn       yarnWatch
+	fs   *FileSystem
+	path string
+	root *node
+	done chan struct{}
+	yarn yarnWatch
 
 	notifying sync.WaitGroup
 	silencing sync.RWMutex // orders additions to notifying before the wait for it
@@ -34,7 +33,7 @@ func (f *FileSystem) Mount(path, mountpoint string) (*Mount, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &Mount{fs: f, path: path, mountpoint: mountpoint, done: make(chan struct{})}
+	m := &Mount{fs: f, path: path, done: make(chan struct{})}
 	m.root = &node{mount: m}
 	number := f.numbers.of(top.ID)
 	m.root.shown.Store(number)
@@ -85,9 +84,6 @@ func (f *FileSystem) mountOptions() fuse.MountOptions {
 	}
 	return options
 }
-
-// Mountpoint returns where the mount was made.
-func (m *Mount) Mountpoint() string { return m.mountpoint }
 
 // Done is closed when the mount is gone and its last file closed.
 func (m *Mount) Done() <-chan struct{} { return m.done }

@@ -98,6 +98,11 @@ func TestAMountpointInsideTheProjectIsNotInItsView(t *testing.T) {
 	u.wantOutput(view, "ls -A build; find . -name cli.js", "./node_modules/zipped/cli.js")
 	u.wantFailure(view, "mkdir build/view", "not permitted")
 	u.wantFailure(view, "mv build moved", "not permitted")
+
+	other := u.mount(project.Dir)
+	u.unmount(view)
+	wantRefusal(t, u.try("unmount", view), 1, "nothing is mounted")
+	u.wantOutput(other, "cat node_modules/zipped/lib/a.js", "a")
 }
 
 func TestOneBadZipFailsItsPackageAlone(t *testing.T) {

@@ -3,6 +3,7 @@
 package integration
 
 import (
+	"slices"
 	"testing"
 
 	"pnpmount/internal/testenv"
@@ -56,6 +57,36 @@ func TestInPlaceIsAllOrNone(t *testing.T) {
 	u.mountInPlace(project.Dir)
 	u.sh(project.Dir, "fusermount3 -u packages/space/node_modules")
 	u.await(project.Dir, "test ! -e node_modules -a ! -e packages/space/node_modules")
+}
+
+func TestHundredsOfWorkspacesNeedFewDescriptors(t *testing.T) {
+	t.Parallel()
+	size := testenv.Size{Instances: 300, Files: 900, Workspaces: 300}
+	packages := testenv.Graph(size)
+	at := slices.IndexFunc(packages, func(p testenv.Package) bool { return len(p.Workspace) > 1 && len(p.Dependencies) > 0 })
+	workspace := packages[at].Workspace
+	const check = `node -e 'for (const name in require("./package.json").dependencies) require(name)'; mkdir node_modules/.cache; rmdir node_modules/.cache`
+
+	asEachUser(t, func(t *testing.T, u *user) {
+		project := testenv.Generate(t, size)
+		u.own(project.Base)
+		before := sourcesOf(t, project)
+		u.command.Env = append(u.command.Env, "CHECK="+check)
+		u.wantOutput(project.Path(workspace), `ulimit -n 256; pnpmount run sh -ec "$CHECK; grep -c $PWD/ /proc/mounts"`, "1")
+		if u.command.User == nil {
+			u.unmountAtEnd(project.Dir)
+			u.sh(project.Path(workspace), "ulimit -n 256; pnpmount .; "+check+"; test ! -e node_modules/later")
+			changed := slices.Clone(packages)
+			changed[at].Dependencies = map[string]string{"later": "2.0.0"}
+			changed[0].Dependencies = map[string]string{"later": "1.0.0"}
+			project.Refabricate(t, append(changed, testenv.Package{Name: "later"}, testenv.Package{Name: "later", Version: "2.0.0"})...)
+			u.await(project.Path(workspace), "grep -q 2.0.0 node_modules/later/index.js")
+			u.unmount(project.Dir)
+			u.sh(project.Path(workspace), "test ! -e node_modules")
+			return
+		}
+		wantSameSources(t, project, before)
+	})
 }
 
 func TestYarnInstallsOverAMount(t *testing.T) {

@@ -84,6 +84,9 @@ func (t *Tree) hides(home *spot, rel string) bool {
 		return strings.HasPrefix(first, ".pnp.") || t.hidden[paths.Join(source.path, rel)]
 	case source.origin == Live:
 		return first == modulesName || first == ".yarn" || strings.HasPrefix(first, ".pnp.") || t.hidden[paths.Join(source.path, rel)]
+	case source.origin == Unplugged && (t.hidden[paths.Join(source.path, rel)] || t.hidden[paths.Join(source.path, first)]):
+		// No manifest of Yarn's leads here, but another may name a folder above the project's.
+		return true
 	case first == modulesName:
 		// A bundled package gives way where PnP resolves its name.
 		return t.graph.wants(home.instance, rest) != nil

@@ -217,7 +217,7 @@ func (n Node) listContent() ([]string, error) {
 		return nil, nil
 	case n.home.instance.source.origin == Zipped:
 		return n.listZip()
-	case n.Origin() == Planned && n.home.instance.source.origin == Live:
+	case n.Origin() == Planned && n.tree.hides(n.home, n.rel):
 		return nil, nil
 	}
 	names, err := nofollow.List(paths.Join(n.home.instance.source.path, n.rel))

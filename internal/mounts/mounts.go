@@ -98,13 +98,20 @@ func (m Mount) Unmount() error {
 		}
 		time.Sleep(delay)
 	}
-	return busy(m.Path, procs.Using(m.Path))
+	return busy(m.Path, procs.Using([]string{m.Path})[m.Path])
 }
 
-// CheckIdle gives the error of Unmount if a process can be seen to use the mount.
-func (m Mount) CheckIdle() error {
-	if users := procs.Using(m.Path); len(users) > 0 {
-		return busy(m.Path, users)
+// CheckIdle gives the error of Unmount if a process can be seen to use one of the mounts.
+func CheckIdle(list []Mount) error {
+	dirs := make([]string, len(list))
+	for i, m := range list {
+		dirs[i] = m.Path
+	}
+	users := procs.Using(dirs)
+	for _, dir := range dirs {
+		if len(users[dir]) > 0 {
+			return busy(dir, users[dir])
+		}
 	}
 	return nil
 }

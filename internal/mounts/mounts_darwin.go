@@ -18,6 +18,12 @@ func CheckDevice() error {
 // CheckFUSE tells why this user cannot mount, and how to mend that.
 func CheckFUSE(bool) error { return CheckDevice() }
 
+// MayBind is false: macOS has no bind mounts.
+func MayBind() bool { return false }
+
+// Bind fails.
+func Bind(_, _ string) error { return unix.ENOTSUP }
+
 // unmount forces where Linux would detach.
 func unmount(path string, lazy bool) error {
 	flags := 0

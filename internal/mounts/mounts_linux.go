@@ -32,7 +32,7 @@ var userAllowOther = regexp.MustCompile(`(?m)^\s*user_allow_other\s*(#|$)`)
 
 // CheckFUSE tells why this user cannot mount, and how to mend that.
 func CheckFUSE(allowOther bool) error {
-	if err := CheckDevice(); err != nil || mayMount() {
+	if err := CheckDevice(); err != nil || MayBind() {
 		return err
 	}
 	if os.Geteuid() == 0 {
@@ -47,7 +47,13 @@ func CheckFUSE(allowOther bool) error {
 	return nil
 }
 
-func mayMount() bool {
+// Bind shows a folder of one mount at another place.
+func Bind(folder, mountpoint string) error {
+	return unix.Mount(folder, mountpoint, "", unix.MS_BIND, "")
+}
+
+// MayBind reports whether this process may mount by itself, and so may call [Bind].
+func MayBind() bool {
 	var sets [2]unix.CapUserData
 	err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0])
 	return err == nil && sets[0].Effective&(1<<unix.CAP_SYS_ADMIN) != 0

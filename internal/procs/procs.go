@@ -6,6 +6,7 @@ import (
 	"os"
 	"path"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -102,28 +103,37 @@ func isYarn(args []string) bool {
 	return false
 }
 
-// Using returns the processes that work in a folder, run from it, or have a file in it open or
-// mapped.
-func Using(dir string) []int {
-	var users []int
+// Using returns, by folder, the processes that work in it, run from it, or have a file in it open
+// or mapped.
+func Using(dirs []string) map[string][]int {
+	users := map[string][]int{}
 	for _, pid := range All() {
-		if uses(pid, dir) {
-			users = append(users, pid)
+		held := heldPaths(pid)
+		for _, dir := range dirs {
+			if slices.ContainsFunc(held, func(path string) bool { return paths.Holds(dir, path) }) {
+				users[dir] = append(users[dir], pid)
+			}
 		}
 	}
 	return users
 }
 
-func uses(pid int, dir string) bool {
+func heldPaths(pid int) []string {
 	links := []string{"cwd", "root", "exe"}
 	for _, fd := range numbersIn(file(pid, "fd")) {
 		links = append(links, "fd/"+strconv.Itoa(fd))
 	}
+	var held []string
 	for _, link := range links {
-		if target, err := os.Readlink(file(pid, link)); err == nil && paths.Holds(dir, target) {
-			return true
+		if target, err := os.Readlink(file(pid, link)); err == nil {
+			held = append(held, target)
 		}
 	}
 	maps, _ := os.ReadFile(file(pid, "maps"))
-	return strings.Contains(string(maps), " "+dir+"/")
+	for line := range strings.Lines(string(maps)) {
+		if start := strings.IndexByte(line, '/'); start >= 0 {
+			held = append(held, strings.TrimSuffix(line[start:], "\n"))
+		}
+	}
+	return slices.Compact(held)
 }

@@ -11,7 +11,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/fusefs"
 	"pnpmount/internal/inplace"
 	"pnpmount/internal/mounts"
 	"pnpmount/internal/paths"
@@ -39,8 +38,6 @@ func (s *Session) wanted() map[string]string {
 	}
 	return wanted
 }
-
-func (s *Session) mountpoints() []string { return slices.Sorted(maps.Keys(s.mounted)) }
 
 // isInProject reports whether the mountpoints are workspaces' own node_modules.
 func (s *Session) isInProject() bool {
@@ -125,119 +122,4 @@ func makeMountpoint(path string) (undo func(), err error) {
 		return undo, fmt.Errorf("%w: %s is not empty (it holds %s); choose an empty folder, or a new name", ErrMountpoint, path, entries[0].Name())
 	}
 	return undo, nil
-}
-
-// reconcile makes the mounts those that the tree calls for.
-func (s *Session) reconcile() error {
-	wanted := s.wanted()
-	for mountpoint := range s.mounted {
-		if _, stays := wanted[mountpoint]; !stays {
-			s.unmount(mountpoint)
-			inplace.Release(mountpoint)
-		}
-	}
-	var table []mounts.Mount
-	if s.config.Private {
-		table, _ = mounts.List()
-	}
-	var failures error
-	for _, mountpoint := range slices.Sorted(maps.Keys(wanted)) {
-		if s.mounted[mountpoint] != nil {
-			continue
-		}
-		_, isOnTop := mounts.At(table, mountpoint)
-		if err := s.mount(wanted[mountpoint], mountpoint, s.presence != nil && !isOnTop); err != nil && failures == nil {
-			failures = err
-		}
-	}
-	return failures
-}
-
-func (s *Session) mount(folder, mountpoint string, claim bool) error {
-	if claim {
-		if err := inplace.Claim(mountpoint); err != nil {
-			return err
-		}
-		if !slices.Contains(s.claimed, mountpoint) {
-			s.claimed = append(s.claimed, mountpoint)
-		}
-	}
-	m, err := s.files.Mount(folder, mountpoint)
-	if errors.Is(err, unix.EMFILE) {
-		return fmt.Errorf("mounting %s: %w; each workspace takes a descriptor, so raise `ulimit -n`, or mount a view", mountpoint, err)
-	} else if err != nil {
-		return fmt.Errorf("%w: mounting %s: %w; `pnpmount doctor` may tell why", mounts.ErrNoFUSE, mountpoint, err)
-	}
-	s.mounted[mountpoint] = m
-	s.all = append(s.all, m)
-	go func() {
-		<-m.Done()
-		s.noteEnd(m)
-	}()
-	return nil
-}
-
-func (s *Session) noteEnd(m *fusefs.Mount) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.all = slices.DeleteFunc(slices.Clone(s.all), func(other *fusefs.Mount) bool { return other == m })
-	if s.mounted[m.Mountpoint()] != m {
-		return
-	}
-	delete(s.mounted, m.Mountpoint())
-	if s.config.Private {
-		// Someone outside has removed the folder under it.
-		if err := s.reconcile(); err != nil {
-			s.setProblems([]string{err.Error()})
-		}
-		return
-	}
-	select {
-	case <-s.ended:
-	default:
-		close(s.ended)
-	}
-}
-
-func (s *Session) unmount(mountpoint string) {
-	delete(s.mounted, mountpoint)
-	// It may be gone already, and another mount be there instead.
-	table, _ := mounts.List()
-	s.detach(table, mountpoint)
-}
-
-func (s *Session) unmountAll() {
-	table, _ := mounts.List()
-	for mountpoint := range s.mounted {
-		s.detach(table, mountpoint)
-	}
-	clear(s.mounted)
-}
-
-func (s *Session) detach(table []mounts.Mount, mountpoint string) {
-	if m, ok := mounts.At(table, mountpoint); ok && m.IsOf(s.project) {
-		if err := mounts.Detach(mountpoint); err != nil {
-			s.log.Print("warning: ", printable.Line(err.Error()))
-		}
-	}
-}
-
-// stepAside lets Yarn remove the root's node_modules, and mounts it again once Yarn has.
-func (s *Session) stepAside(m *fusefs.Mount) {
-	mountpoint := filepath.Join(s.project, "node_modules")
-	s.mu.Lock()
-	if s.mounted[mountpoint] != m {
-		s.mu.Unlock()
-		return
-	}
-	s.log.Print("stepping aside for Yarn")
-	s.unmount(mountpoint)
-	await := inplace.StepAside(mountpoint)
-	go func() {
-		defer s.mu.Unlock()
-		await()
-		if err := s.reconcile(); err != nil {
-			s.setProblems([]string{err.Error()})
-		}
-	}()
 }

@@ -85,6 +85,11 @@ func isGone(path string) bool {
 	return err != nil
 }
 
+func isVacant(path string) bool {
+	entries, err := os.ReadDir(path)
+	return len(entries) == 0 && !errors.Is(err, syscall.ENOTDIR)
+}
+
 // List returns every session that this user can see, with its health.
 func List() ([]Status, error) {
 	found, err := find()
@@ -145,11 +150,9 @@ func Unmount(path string, lazy bool) ([]Status, error) {
 		s := &chosen[i]
 		s.probe()
 		// All or none: find out before the first one goes.
-		for _, m := range s.mounts {
-			if len(s.mounts) > 1 && !lazy && s.State != mounts.Dead {
-				if err := m.CheckIdle(); err != nil {
-					return chosen[:i], err
-				}
+		if len(s.mounts) > 1 && !lazy && s.State != mounts.Dead {
+			if err := mounts.CheckIdle(s.mounts); err != nil {
+				return chosen[:i], err
 			}
 		}
 		if err := s.end(lazy || s.State == mounts.Dead); err != nil {
@@ -165,7 +168,8 @@ func choose(found []Status, path string) []Status {
 		func(_ Status, m mounts.Mount) bool { return m.Path == path },
 		func(_ Status, m mounts.Mount) bool { return paths.Holds(m.Path, path) },
 		func(s Status, m mounts.Mount) bool {
-			if file, err := pnp.Find(path); err == nil {
+			// An empty or missing folder is a former mountpoint, and must not mean the project above.
+			if file, err := pnp.Find(path); err == nil && !isVacant(path) {
 				project = filepath.Dir(file)
 			}
 			return filepath.Base(m.Path) == "node_modules" && paths.Holds(project, m.Path) && (m.IsOf(project) || s.Kind == InPlace && isGone(s.Project))

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -68,7 +69,7 @@ type Session struct {
 	mounted  map[string]*fusefs.Mount // by mountpoint
 	all      []*fusefs.Mount          // also those that are detached and still in use
 	presence *inplace.Presence
-	claimed  []string
+	claimed  map[string]bool
 	entry    *registry.Entry
 	problems []string
 	stopped  bool
@@ -76,7 +77,7 @@ type Session struct {
 
 // Start mounts everything, or nothing.
 func Start(config Config) (_ *Session, err error) {
-	s := &Session{config: config, zips: archive.NewCache(archive.Limits{}), mounted: map[string]*fusefs.Mount{}, ended: make(chan struct{}), started: time.Now()}
+	s := &Session{config: config, zips: archive.NewCache(archive.Limits{}), mounted: map[string]*fusefs.Mount{}, claimed: map[string]bool{}, ended: make(chan struct{}), started: time.Now()}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.manifest, err = pnp.Open(config.Project); err != nil {
@@ -223,7 +224,7 @@ func (s *Session) stop() {
 	s.stopped = true
 	s.unmountAll()
 	if s.presence != nil {
-		s.presence.Leave(slices.Concat(s.claimed, ModulesFolders(s.manifest)))
+		s.presence.Leave(slices.AppendSeq(ModulesFolders(s.manifest), maps.Keys(s.claimed)))
 	}
 	s.files.Close()
 	s.guard.Dismiss()
