@@ -142,6 +142,17 @@ func TestZip64(t *testing.T) {
 	}
 }
 
+func TestMentionsFindsTextAcrossItsParts(t *testing.T) {
+	for padding := range 16 {
+		// Two long names put the third one astride the end of the first part.
+		long := strings.Repeat("n", (blockBytes-3*centralBytes)/2-padding/2)
+		file := save(t, zipOf(t, member{name: long}, member{name: long[padding%2:]}, member{name: "a/needle/b"}))
+		if !Mentions(file, "/needle") || Mentions(file, "/absent") {
+			t.Errorf("with %d bytes less, it finds the wrong text", padding)
+		}
+	}
+}
+
 func TestReadAtAnyOffset(t *testing.T) {
 	for _, method := range []uint16{zip.Store, zip.Deflate} {
 		for _, size := range []int{0, 1, blockBytes, blockBytes + 1, 5<<20 + 77} {

@@ -38,7 +38,7 @@ type Limits struct {
 	// IndexBytes bounds the lists of entries and, apart from them, the tables for seeking in
 	// large files. The default is 32 MiB.
 	IndexBytes int64
-	// DataBytes bounds decompressed data. The default is 8 MiB.
+	// DataBytes bounds decompressed data. The default is 4 MiB.
 	DataBytes int64
 	// Descriptors bounds the open zips. The default is 64.
 	Descriptors int
@@ -66,7 +66,7 @@ func NewCache(limits Limits) *Cache {
 		files:   files,
 		indexes: newSizedLRU[*Zip, *index](indexBytes),
 		tables:  newSizedLRU[entryKey, *seekTable](indexBytes),
-		blocks:  newSizedLRU[blockKey, []byte](cmp.Or(limits.DataBytes, 8<<20)),
+		blocks:  newSizedLRU[blockKey, []byte](cmp.Or(limits.DataBytes, 4<<20)),
 		zips:    map[string]*Zip{},
 	}
 }

@@ -53,8 +53,8 @@ type header struct {
 	unixMode uint32 // zero if the zip was not made on Unix
 }
 
-// readDirectory returns the central directory and the number of its records.
-func readDirectory(r io.ReaderAt, size int64) ([]byte, int, error) {
+// findDirectory returns the central directory and the number of its records.
+func findDirectory(r io.ReaderAt, size int64) (*io.SectionReader, int, error) {
 	end, at, err := findEnd(r, size)
 	if err != nil {
 		return nil, 0, err
@@ -73,9 +73,7 @@ func readDirectory(r io.ReaderAt, size int64) ([]byte, int, error) {
 	case length > maxDirectoryBytes:
 		return nil, 0, fmt.Errorf("%w: its list of entries takes more than %d MiB", ErrLimit, maxDirectoryBytes>>20)
 	}
-	directory := make([]byte, length)
-	_, err = r.ReadAt(directory, int64(start))
-	return directory, int(count), err
+	return io.NewSectionReader(r, int64(start), int64(length)), int(count), nil
 }
 
 var errTooManyEntries = fmt.Errorf("%w: it has more than %d entries", ErrLimit, maxEntries)

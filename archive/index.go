@@ -77,8 +77,12 @@ func (idx *index) child(parent uint32, name string) (uint32, bool) {
 }
 
 func readIndex(r io.ReaderAt, size int64) (*index, error) {
-	directory, count, err := readDirectory(r, size)
+	section, count, err := findDirectory(r, size)
 	if err != nil {
+		return nil, err
+	}
+	directory := make([]byte, section.Size())
+	if _, err := io.ReadFull(section, directory); err != nil {
 		return nil, err
 	}
 	b := builder{folders: map[string]uint32{"": 0}, drafts: make([]draft, 1, count+3)}

@@ -148,7 +148,7 @@ func TestLoad(t *testing.T) {
 			stop.Store(true)
 			group.Wait()
 
-			// The bounded caches may stay full: 24 zips, 48 files, and 8 MB of data.
+			// The bounded caches may stay full: 24 zips, 48 files, and 4 MB of data.
 			var after level
 			for range 50 {
 				if after = levelOf(t, mount); after.descriptors <= before.descriptors+24+48 && after.goroutines <= before.goroutines+8 && after.heap <= before.heap+12<<20 {

@@ -67,7 +67,7 @@ type Tree struct {
 	warnings []string
 }
 
-// New plans a tree. It opens only the few zips that hold other packages' homes.
+// New plans a tree. It looks only into the few zips that hold other packages' homes.
 func New(manifest *pnp.Manifest, zips *archive.Cache, options Options) (*Tree, error) {
 	t := &Tree{manifest: manifest, options: options, zips: zips}
 	t.lockfile = sync.OnceValue(func() *yarnlock.Lockfile {
@@ -75,6 +75,7 @@ func New(manifest *pnp.Manifest, zips *archive.Cache, options Options) (*Tree, e
 		lockfile, _ := yarnlock.Read(manifest.Dir())
 		return lockfile
 	})
+	go t.lockfile() // Nearly every project needs it, for the packages of other platforms.
 	root, err := FindWorkspace(manifest, options.Workspace)
 	if err != nil {
 		return nil, err

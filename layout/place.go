@@ -189,7 +189,7 @@ func (p *placer) noteBundles(s *scope) {
 	if s.foreign != nil || s.owner.source.origin == Live {
 		return
 	}
-	s.foreign = packagesIn(s.owner.source.names)
+	s.foreign = s.owner.source.bundles()
 	maps.DeleteFunc(s.foreign, func(name string, _ bool) bool { return p.graph.wants(s.owner, name) != nil })
 }
 

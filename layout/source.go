@@ -134,6 +134,15 @@ func (s *source) readManifest() (*packagejson.File, error) {
 	return file, nil
 }
 
+// bundles returns the packages in the source's own node_modules. Hardly any zip has some, and
+// finding that out must not delay a mount.
+func (s *source) bundles() map[string]bool {
+	if s.origin == Zipped && s.inner != "" && !archive.Mentions(s.path, "/"+modulesName) {
+		return map[string]bool{}
+	}
+	return packagesIn(s.names)
+}
+
 // names lists a folder of the package as it is in the source, or nothing if it cannot.
 func (s *source) names(rel string) []string {
 	if s.origin != Zipped {

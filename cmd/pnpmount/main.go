@@ -21,6 +21,7 @@ func run() int {
 		guard.Watch()
 		return 0
 	}
+	paceCollector()
 	if job, ok := sandbox.Inside(); ok {
 		return sandbox.Continue(job, warn, fail)
 	}
