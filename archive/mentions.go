@@ -22,7 +22,7 @@ func Mentions(path, text string) bool {
 	if err != nil {
 		return true
 	}
-	buffer := blockBuffers.Get().(*[blockBytes]byte) //nolint:errcheck // The pool holds one type.
+	buffer := blockBuffers.Get().(*[blockBytes]byte)
 	defer blockBuffers.Put(buffer)
 	// The parts overlap, so that text is whole in one of them.
 	for at := int64(0); at < directory.Size(); at += int64(max(1, blockBytes-len(text))) {

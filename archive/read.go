@@ -46,7 +46,7 @@ func (e Entry) WriteTo(w io.Writer) (written int64, err error) {
 		return 0, err
 	}
 	defer s.close()
-	buffer := blockBuffers.Get().(*[blockBytes]byte) //nolint:errcheck // The pool holds one type.
+	buffer := blockBuffers.Get().(*[blockBytes]byte)
 	defer blockBuffers.Put(buffer)
 	for written < e.size {
 		block := buffer[:min(blockBytes, e.size-written)]
@@ -117,7 +117,7 @@ func (e Entry) open() (*stream, error) {
 	}
 	s := &stream{source: packed, left: x.size, want: x.crc}
 	if x.deflated {
-		s.inflater = inflaters.Get().(*inflater) //nolint:errcheck // The pool holds one type.
+		s.inflater = inflaters.Get().(*inflater)
 		s.source = s.inflater.reset(packed)
 	}
 	return s, nil
@@ -165,6 +165,6 @@ const inputBytes = 32 << 10
 func (f *inflater) reset(packed io.Reader) io.Reader {
 	f.input.Reset(packed)
 	// flate documents both that its readers are Resetters and that Reset does not fail.
-	_ = f.output.(flate.Resetter).Reset(f.input, nil) //nolint:errcheck
+	_ = f.output.(flate.Resetter).Reset(f.input, nil)
 	return f.output
 }

@@ -88,7 +88,7 @@ func (e Entry) readInBlock(p []byte, block, skip int64) (int, error) {
 		return copy(p, data[skip:]), nil
 	}
 	// A stored block is in the kernel's page cache already, so it is not kept twice.
-	buffer := blockBuffers.Get().(*[blockBytes]byte) //nolint:errcheck // The pool holds one type.
+	buffer := blockBuffers.Get().(*[blockBytes]byte)
 	defer blockBuffers.Put(buffer)
 	data := buffer[:e.blockSize(block)]
 	if _, err := table.packed.ReadAt(data, block*blockBytes); err != nil {
@@ -147,7 +147,7 @@ func (e Entry) scan() (*seekTable, error) {
 			}
 		}))
 	}
-	buffer := blockBuffers.Get().(*[blockBytes]byte) //nolint:errcheck // The pool holds one type.
+	buffer := blockBuffers.Get().(*[blockBytes]byte)
 	defer blockBuffers.Put(buffer)
 	for block := int64(0); s.left > 0; block++ {
 		data := buffer[:e.blockSize(block)]

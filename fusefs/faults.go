@@ -23,7 +23,7 @@ func (f *FileSystem) errno(err error) syscall.Errno {
 		// The kernel met no link on this path, so it has changed since.
 		return syscall.ESTALE
 	}
-	switch errno { //nolint:exhaustive // The rest are callers' own business.
+	switch errno { // The rest are callers' own business.
 	case syscall.EIO, syscall.ENOSPC, syscall.EDQUOT, syscall.EROFS, syscall.EMFILE, syscall.ENFILE, syscall.EFBIG:
 		if err != errno { //nolint:errorlint // A bare errno has nothing to add.
 			f.faults.report(err.Error())

@@ -24,7 +24,7 @@ func (n *node) Read(_ context.Context, _ fs.FileHandle, buffer []byte, offset in
 	n.flags.Or(wasRead)
 	var count int
 	read := func(from io.ReaderAt) (err error) {
-		if count, err = from.ReadAt(buffer, offset); err == io.EOF { //nolint:errorlint // As io.ReaderAt promises it.
+		if count, err = from.ReadAt(buffer, offset); err == io.EOF {
 			return nil
 		}
 		return err

@@ -180,7 +180,7 @@ func TestCommandLine(t *testing.T) {
 	u, project := newUser(t), smallProject(t)
 	inProject := func(args ...string) testenv.Result { return u.in(project.Dir).Run(t, "pnpmount", args...) }
 	wantRefusal(t, inProject("stauts"), 2, "did you mean `pnpmount status`")
-	wantRefusal(t, inProject("unmont", "."), 2, "did you mean `pnpmount unmount`")
+	wantRefusal(t, inProject("unmoun", "."), 2, "did you mean `pnpmount unmount`")
 	wantRefusal(t, inProject(".", "--layout", "flat"), 2, "hoisted and isolated")
 	wantRefusal(t, inProject("export", "."), 2, "pnpmount export PROJECT DEST")
 	wantRefusal(t, inProject(), 2, "Usage:")

@@ -129,7 +129,7 @@ func (s *source) readManifest() (*packagejson.File, error) {
 	file, err := packagejson.Parse(data)
 	if err != nil {
 		// Yarn installed it, so this is for the package's users to complain of.
-		return &packagejson.File{}, nil //nolint:nilerr
+		return &packagejson.File{}, nil
 	}
 	return file, nil
 }

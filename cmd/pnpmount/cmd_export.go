@@ -127,7 +127,7 @@ func exported(job *export.Job) string {
 func sourceDateEpoch() (*time.Time, error) {
 	value := os.Getenv("SOURCE_DATE_EPOCH")
 	if value == "" {
-		return nil, nil //nolint:nilnil // It is optional.
+		return nil, nil // It is optional.
 	}
 	seconds, err := strconv.ParseUint(value, 10, 33)
 	if err != nil {

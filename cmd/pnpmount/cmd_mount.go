@@ -153,7 +153,7 @@ func announceMount(s *session.Session) {
 		}
 		if file, hides := export.HidesModules(tree); hides {
 			warn(fmt.Sprintf("%s lists node_modules, so a container build from this view would leave it out\n"+
-				"  mount with --modules-only and pass that as --build-context node_modules=MOUNTPOINT, or use `pnpmount export`", file))
+				"  mount with --modules-only and pass that as --build-context modules=MOUNTPOINT, or use `pnpmount export`", file))
 		}
 	}
 	say("Mounted %s (%s) %s.%s To unmount: pnpmount unmount %s",

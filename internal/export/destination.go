@@ -87,7 +87,7 @@ func (d *Destination) begin() (*partial, error) {
 func (d *Destination) clearAbandoned() error {
 	old, err := nofollow.Open(d.partial, unix.O_RDONLY, 0)
 	if err != nil {
-		return nil //nolint:nilerr // There is none, or making the new one will tell what is wrong.
+		return nil // There is none, or making the new one will tell what is wrong.
 	}
 	defer old.Close()
 	if errors.Is(unix.Flock(int(old.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {

@@ -28,7 +28,7 @@ type ignoreRule struct {
 func readIgnoreFile(path string) (*patternmatcher.PatternMatcher, error) {
 	text, err := textfile.Read(path, 1<<20)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil //nolint:nilnil // Most projects have none.
+		return nil, nil // Most projects have none.
 	} else if err != nil {
 		return nil, err
 	}

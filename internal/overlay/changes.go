@@ -92,7 +92,7 @@ func measure(real string, change *Change) {
 	// A mount may be deleting files meanwhile, and then they do not count.
 	_ = filepath.WalkDir(real, func(path string, d fs.DirEntry, err error) error {
 		if err != nil {
-			return nil //nolint:nilerr
+			return nil
 		}
 		if path == real && d.IsDir() {
 			change.Path += "/"

@@ -104,7 +104,7 @@ func (f *FS) step(dir *place, name, path string) (place, error) {
 			p.lower, p.reach = lower, isRemoved
 		case err == layout.ErrHidden: //nolint:errorlint // Lookup wraps no miss, and this is the hottest path.
 			p.reach = isHidden
-		case err != syscall.ENOENT && err != syscall.ENOTDIR: //nolint:errorlint
+		case err != syscall.ENOENT && err != syscall.ENOTDIR: //nolint:errorlint // As above.
 			return p, err
 		}
 	}

@@ -33,7 +33,7 @@ func Reset(store *state.Store, manifest *pnp.Manifest, names []string) ([]string
 	}
 	discarded := []string{}
 	if _, err := nofollow.Lstat(store.Dir()); err != nil {
-		return discarded, nil //nolint:nilerr // No mount has ever been written to.
+		return discarded, nil // No mount has ever been written to.
 	}
 	err := store.Change(func(c *state.Change) error {
 		defer c.AnnounceReset()

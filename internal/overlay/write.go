@@ -218,7 +218,7 @@ func (f *FS) Nameless(dir string, perm uint32) (file *os.File, err error) {
 // plan's. It is nil for other entries, which are locked themselves.
 func (f *FS) StandIn(e *Entry) (*os.File, error) {
 	if !e.coversLower || e.zone == layout.Live || e.inProject() {
-		return nil, nil //nolint:nilnil
+		return nil, nil
 	}
 	return f.store.StandIn(e.part.Key, e.part.Path)
 }

@@ -133,7 +133,7 @@ func (s *Store) IsExternal() bool { return s.external }
 func (s *Store) checkVersion() error {
 	st, err := nofollow.Lstat(s.dir)
 	if err != nil {
-		return nil //nolint:nilerr // It does not exist yet, or the first write will tell what is wrong.
+		return nil // It does not exist yet, or the first write will tell what is wrong.
 	}
 	if st.Mode&unix.S_IFMT != unix.S_IFDIR {
 		return fmt.Errorf("%w: %s is not a folder; move it away", ErrUnusable, s.dir)

@@ -97,13 +97,19 @@ func (w *Watcher) send(paths []string) {
 func (w *Watcher) forward() {
 	for {
 		select {
-		case event := <-w.events.Events:
+		case event, open := <-w.events.Events:
+			if !open {
+				return
+			}
 			paths := []string{event.Name}
 			for len(w.events.Events) > 0 {
 				paths = append(paths, (<-w.events.Events).Name)
 			}
 			w.send(paths)
-		case <-w.events.Errors:
+		case _, open := <-w.events.Errors:
+			if !open {
+				return
+			}
 			// Events were lost.
 			w.mu.Lock()
 			folders := w.folders
