@@ -30,7 +30,7 @@ func (r *Resolver) config(dir string) (*config, error) {
 	info, err := r.fs.stat(file)
 	switch {
 	case isAbsent(err) || err == nil && !info.Mode().IsRegular():
-		return nil, nil //nolint:nilnil // most folders have none
+		return nil, nil // most folders have none
 	case err != nil:
 		return nil, r.unreadable(err)
 	case info.Size() > packagejson.MaxSize:
