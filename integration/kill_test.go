@@ -141,6 +141,24 @@ func TestKillsLoseNothing(t *testing.T) {
 	}
 }
 
+func TestADeadMountIsReportedAndCleared(t *testing.T) {
+	t.Parallel()
+	asEachUser(t, func(t *testing.T, u *user) {
+		project := smallProject(t)
+		u.own(project.Base)
+		before, view := sourcesOf(t, project), u.mount(project.Dir)
+		u.mountInPlace(project.Dir)
+		pids := fmt.Sprint(u.status(view).PID, " ", u.status(project.Dir).PID)
+		u.wantOutput(view+"/node_modules", "kill -9 "+pids+`; until [ "$(pnpmount status | grep -c "^dead: `+project.Dir+`")" = 2 ]; do :; done; pnpmount unmount ..`,
+			"Cleared the dead mount of "+view+".")
+		u.wantOutput(project.Dir, "pnpmount run zipped", "ran")
+		if left := testenv.MountsUnder(t, project.Dir); len(left) > 0 {
+			t.Fatalf("%q stay", left)
+		}
+		wantSameSources(t, project, before)
+	})
+}
+
 func TestAKilledExportIsNeverTakenForAWholeOne(t *testing.T) {
 	t.Parallel()
 	u, project := newUser(t), testenv.Generate(t, testenv.Size{Instances: 50, Files: 3000})

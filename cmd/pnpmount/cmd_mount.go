@@ -104,7 +104,11 @@ func mountInBackground(commandLine []string) error {
 
 func serveMount(options mountOptions) error {
 	// Before mounting, so that no signal can leave a dead mount.
-	stopping, cancel := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	signals := []os.Signal{syscall.SIGINT, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	stopping, cancel := signal.NotifyContext(context.Background(), signals...)
 	defer cancel()
 	detached, cancel := signal.NotifyContext(stopping, session.DetachSignal)
 	defer cancel()

@@ -133,12 +133,16 @@ func busy(path string, users []int) error {
 // Detach removes the mount at a path at once. Files that are open in it stay usable.
 func Detach(path string) error { return unmount(path, true) }
 
-// Resolve makes a path absolute and follows its symlinks, as far as it exists. A dead mount on
-// the way does not stop it.
+// Resolve makes a path absolute and follows its symlinks, as far as it exists. It does not look
+// into pnpmount's mounts, which may be dead.
 func Resolve(path string) (string, error) {
-	path, err := filepath.Abs(path)
-	if err != nil {
-		return "", err
+	if !filepath.IsAbs(path) {
+		// Not os.Getwd, which would touch the folder.
+		here, err := unix.Getwd()
+		if err != nil {
+			return "", fmt.Errorf("finding the working directory: %w", err)
+		}
+		path = here + "/" + path
 	}
 	list, _ := List()
 	const maxLinks = 40
@@ -146,8 +150,9 @@ func Resolve(path string) (string, error) {
 	for links := 0; rest != ""; {
 		name, after, _ := strings.Cut(rest, "/")
 		next := filepath.Join(done, name)
-		if _, mounted := At(list, next); mounted {
-			return filepath.Join(next, after), nil
+		if isInMount := func(m Mount) bool { return paths.Holds(m.Path, next) }; slices.ContainsFunc(list, isInMount) {
+			done, rest = next, after
+			continue
 		}
 		target, err := os.Readlink(next)
 		if done, rest = next, after; err != nil {

@@ -29,6 +29,8 @@ func (s *Session) reconcile() error {
 		if _, stays := wanted[mountpoint]; !stays {
 			s.unmount(mountpoint)
 			inplace.Release(mountpoint)
+			// A checkout has removed the rest of the workspace, and would have removed its folder.
+			_ = unix.Rmdir(filepath.Dir(mountpoint))
 		}
 	}
 	missing := slices.DeleteFunc(slices.Sorted(maps.Keys(wanted)), func(mountpoint string) bool { return s.mounted[mountpoint] != nil })
@@ -143,7 +145,8 @@ func (s *Session) unmountAll() {
 
 func (s *Session) detach(table []mounts.Mount, mountpoint string) {
 	if m, ok := mounts.At(table, mountpoint); ok && m.IsOf(s.project) {
-		if err := mounts.Detach(mountpoint); err != nil {
+		// `pnpmount unmount` may be going through them too.
+		if err := mounts.Detach(mountpoint); err != nil && isMounted(mountpoint) {
 			s.log.Print("warning: ", printable.Line(err.Error()))
 		}
 	}
