@@ -21,8 +21,9 @@ import (
 
 // A subject is one of the two folders that the model test treats alike.
 type subject struct {
-	dir  string
-	open [3]*os.File
+	dir    string
+	open   [3]*os.File
+	picked []string // the paths of the present operation
 }
 
 // An operation tells what it saw. Both subjects get the same random choices.
@@ -31,10 +32,12 @@ type operation func(s *subject, r *rand.Rand) (string, error)
 func (s *subject) pick(r *rand.Rand) string {
 	known := []string{"lib", "lib/a.js", "lib/deep", "lib/deep/b.js", "index.js", ".", ".", "lib"}
 	fresh := []string{"", "", "", "x", "y", "x/y", "lib", "deep", "a.js", "b.js"}
-	if name := path.Join(known[r.IntN(len(known))], fresh[r.IntN(len(fresh))]); name != "." {
-		return s.dir + "/" + name
+	name := path.Join(known[r.IntN(len(known))], fresh[r.IntN(len(fresh))])
+	if name == "." {
+		name = "x"
 	}
-	return s.dir + "/x"
+	s.picked = append(s.picked, name)
+	return s.dir + "/" + name
 }
 
 func someBytes(r *rand.Rand) []byte {
@@ -133,9 +136,10 @@ func compareWithPlainFolder(t *testing.T, dir string, seed uint64, steps int, ex
 			saw, err := op.do(s, r)
 			errno, _ := errors.AsType[syscall.Errno](err)
 			outcomes[i] = fmt.Sprintf("%d, %d bytes: %s", errno, len(saw), saw)
-			if r = rand.New(rand.NewPCG(seed, step)); i == 1 && r.IntN(len(operations)) >= 0 && (err == nil || outcomes[0] != outcomes[1]) {
-				history = append(history, strings.ReplaceAll(fmt.Sprint(op.name, " ", s.pick(r), " ", s.pick(r)), dir+"/", ""))
+			if i == 1 && (err == nil || outcomes[0] != outcomes[1]) {
+				history = append(history, fmt.Sprint(op.name, s.picked))
 			}
+			s.picked = nil
 		}
 		if outcomes[0] != outcomes[1] {
 			t.Fatalf("seed %d, after\n%s\nthe folder gives errno %.200s\nand the mount errno %.200s", seed, strings.Join(history[max(0, len(history)-40):], "\n"), outcomes[0], outcomes[1])

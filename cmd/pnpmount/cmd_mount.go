@@ -91,9 +91,9 @@ func checkMountArgs(cmd *cobra.Command, args []string) error {
 }
 
 func mountInBackground(commandLine []string) error {
-	mountpoint, code, err := background.Start(commandLine, os.Stdout, os.Stderr)
-	if err != nil || code != 0 {
-		return errors.Join(err, exitWith(code))
+	mountpoint, err := background.Start(commandLine, os.Stdout, os.Stderr)
+	if err != nil {
+		return err
 	}
 	if health := (mounts.Mount{Path: mountpoint}).Probe(); health == mounts.Dead {
 		_ = mounts.Detach(mountpoint)

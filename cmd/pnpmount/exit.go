@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"pnpmount/internal/background"
 	"pnpmount/internal/export"
 	"pnpmount/internal/inplace"
 	"pnpmount/internal/mounts"
@@ -49,7 +50,7 @@ func exitWith(code int) error {
 	if code == 0 {
 		return nil
 	}
-	return &sandbox.ExitError{Code: code}
+	return &background.ExitError{Code: code}
 }
 
 var exitCodes = []struct {
@@ -70,7 +71,7 @@ func fail(err error) int {
 	if err == nil {
 		return 0
 	}
-	if exit, ok := errors.AsType[*sandbox.ExitError](err); ok {
+	if exit, ok := errors.AsType[*background.ExitError](err); ok {
 		return exit.Code
 	}
 	tell("error", red, err.Error())

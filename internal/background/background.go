@@ -40,16 +40,21 @@ func Executable() (string, error) {
 	return "", fmt.Errorf("cannot find pnpmount's own file: %w", err)
 }
 
-// Start runs this program with args. It returns what the daemon gave to [Ready], or else the
-// daemon's exit code.
-func Start(args []string, stdout, stderr io.Writer) (message string, exitCode int, err error) {
+// An ExitError is a failure of which all has been said. Only its exit code is left to pass on.
+type ExitError struct{ Code int }
+
+func (e *ExitError) Error() string { return fmt.Sprint("exit status ", e.Code) }
+
+// Start runs this program with args. It returns what the daemon gave to [Ready], or else an
+// [ExitError] with the daemon's code.
+func Start(args []string, stdout, stderr io.Writer) (message string, err error) {
 	executable, err := Executable()
 	if err != nil {
-		return "", 0, err
+		return "", err
 	}
 	ready, daemonsEnd, err := os.Pipe()
 	if err != nil {
-		return "", 0, err
+		return "", err
 	}
 	defer ready.Close()
 	daemon := exec.Command(executable, args...)
@@ -61,16 +66,16 @@ func Start(args []string, stdout, stderr io.Writer) (message string, exitCode in
 	err = daemon.Start()
 	restore()
 	if err := errors.Join(err, daemonsEnd.Close()); err != nil {
-		return "", 0, err
+		return "", err
 	}
 	if data, _ := io.ReadAll(ready); len(data) > 0 {
 		go daemon.Wait() //nolint:errcheck // Only so that it leaves no zombie.
-		return string(data), 0, nil
+		return string(data), nil
 	}
 	if err := daemon.Wait(); daemon.ProcessState.ExitCode() <= 0 {
-		return "", 0, fmt.Errorf("the background process ended before it was ready: %w", err)
+		return "", fmt.Errorf("the background process ended before it was ready: %w", err)
 	}
-	return "", daemon.ProcessState.ExitCode(), nil
+	return "", &ExitError{daemon.ProcessState.ExitCode()}
 }
 
 // withholdDescriptors keeps the daemon from inheriting the caller's pipes and locks, for which the

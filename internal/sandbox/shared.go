@@ -20,11 +20,6 @@ import (
 // LeaseFlag makes a mount last only while runs hold its project's lease.
 const LeaseFlag = "for-runs"
 
-// An ExitError is a failure that another process has reported already.
-type ExitError struct{ Code int }
-
-func (e *ExitError) Error() string { return fmt.Sprint("exit status ", e.Code) }
-
 // runShared mounts in place for everyone to see, unless that is done already.
 func runShared(job Job) (syscall.WaitStatus, error) {
 	lease, err := registry.OpenLease(job.Project)
@@ -69,10 +64,7 @@ func mountShared(job Job) error {
 		return fmt.Errorf("%s is %w in place with other flags (%s), and this machine denies a private mount; use the same flags, or: pnpmount unmount %s",
 			job.Project, session.ErrMounted, strings.Join(mount.Options, " "), printable.Word(job.Project))
 	}
-	_, code, err := background.Start(append(flags, "--"+LeaseFlag, job.Project), nil, os.Stderr)
-	if code != 0 {
-		return &ExitError{code}
-	}
+	_, err = background.Start(append(flags, "--"+LeaseFlag, job.Project), nil, os.Stderr)
 	return err
 }
 

@@ -15,6 +15,7 @@ import (
 	"pnpmount/internal/mounts"
 	"pnpmount/internal/paths"
 	"pnpmount/internal/printable"
+	"pnpmount/pnp"
 )
 
 var (
@@ -122,4 +123,22 @@ func makeMountpoint(path string) (undo func(), err error) {
 		return undo, fmt.Errorf("%w: %s is not empty (it holds %s); choose an empty folder, or a new name", ErrMountpoint, path, entries[0].Name())
 	}
 	return undo, nil
+}
+
+// Hidden returns what a tree of a project must not reach into: pnpmount's mounts, and the given paths.
+func Hidden(project string, more ...string) []string {
+	table, _ := mounts.List()
+	for _, m := range table {
+		more = append(more, m.Path)
+	}
+	return slices.DeleteFunc(more, func(path string) bool { return path == "" || paths.Holds(path, project) })
+}
+
+// ModulesFolders returns the real node_modules of each workspace.
+func ModulesFolders(manifest *pnp.Manifest) []string {
+	var folders []string
+	for _, l := range manifest.Workspaces() {
+		folders = append(folders, filepath.Join(manifest.Package(l).Location, "node_modules"))
+	}
+	return folders
 }

@@ -4,7 +4,6 @@ package session
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -22,7 +21,6 @@ import (
 	"pnpmount/internal/guard"
 	"pnpmount/internal/inplace"
 	"pnpmount/internal/mounts"
-	"pnpmount/internal/paths"
 	"pnpmount/internal/printable"
 	"pnpmount/internal/registry"
 	"pnpmount/layout"
@@ -151,15 +149,6 @@ func (s *Session) plan(manifest *pnp.Manifest) (*layout.Tree, error) {
 	return layout.New(manifest, s.zips, options)
 }
 
-// Hidden returns what a tree of a project must not reach into: pnpmount's mounts, and the given paths.
-func Hidden(project string, more ...string) []string {
-	table, _ := mounts.List()
-	for _, m := range table {
-		more = append(more, m.Path)
-	}
-	return slices.DeleteFunc(more, func(path string) bool { return path == "" || paths.Holds(path, project) })
-}
-
 // Tree returns what is being served.
 func (s *Session) Tree() *layout.Tree {
 	s.mu.Lock()
@@ -245,59 +234,4 @@ func (s *Session) Drain(ctx context.Context) {
 		case <-ctx.Done():
 		}
 	}
-}
-
-// ModulesFolders returns the real node_modules of each workspace.
-func ModulesFolders(manifest *pnp.Manifest) []string {
-	var folders []string
-	for _, l := range manifest.Workspaces() {
-		folders = append(folders, filepath.Join(manifest.Package(l).Location, "node_modules"))
-	}
-	return folders
-}
-
-// setProblems logs those that are new, and updates the record.
-func (s *Session) setProblems(problems []string) {
-	for _, problem := range problems {
-		if !slices.Contains(s.problems, problem) {
-			s.log.Print("warning: ", printable.Line(problem))
-		}
-	}
-	s.problems = problems
-	s.guard.SetMountpoints(s.mountpoints())
-	record := registry.Record{
-		Project: s.project, Kind: s.kind(), Mountpoints: s.mountpoints(), Options: Flags(s.config.Layout),
-		ForRuns: s.config.ForRuns, Log: s.logFile.Name(), Problems: problems,
-	}
-	if err := s.entry.Write(record); err != nil && !errors.Is(err, os.ErrClosed) {
-		s.log.Print("warning: `pnpmount status` will not know this mount: ", err)
-	}
-}
-
-func (s *Session) kind() string {
-	switch {
-	case s.config.Private:
-		return Run
-	case s.config.Mountpoint == "":
-		return InPlace
-	}
-	return View
-}
-
-// Flags returns the command-line flags that give these options.
-func Flags(options layout.Options) []string {
-	flags := []string{}
-	if options.Isolated {
-		flags = append(flags, "--layout=isolated")
-	}
-	if options.Workspace != "" {
-		flags = append(flags, "--workspace="+options.Workspace)
-	}
-	if options.Production {
-		flags = append(flags, "--production")
-	}
-	if options.ModulesOnly {
-		flags = append(flags, "--modules-only")
-	}
-	return flags
 }
