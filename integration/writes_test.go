@@ -147,6 +147,12 @@ func TestDeletingEveryNodeModulesCostsNoSource(t *testing.T) {
 	}
 }
 
+func TestMovingAZippedFolderKeepsHardLinks(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), smallProject(t)
+	u.wantOutput(u.mount(project.Dir)+"/node_modules/zipped", "ln lib/a.js twin; mv lib moved; echo b >>twin; cat moved/a.js; stat -c %h twin", "ab 2")
+}
+
 func TestAPackageThatIsMadeAnewIsKept(t *testing.T) {
 	t.Parallel()
 	u, project := newUser(t), smallProject(t)

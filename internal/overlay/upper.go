@@ -162,8 +162,12 @@ func (f *FS) copyFolder(dir *Entry, real string) error {
 	}
 	for i := 0; i < len(names) && err == nil; i++ {
 		var child Entry
-		if child, err = f.Lookup(dir, names[i]); err == nil {
-			// What a user wrote has no other copy once its old name is gone.
+		if child, err = f.Lookup(dir, names[i]); err != nil {
+			break
+		}
+		// What a user wrote stays the same file, with its other names and its locks. It has no
+		// other copy once its old name is gone.
+		if !child.IsWritten() || child.IsDir() || nofollow.Link(child.upper, real+"/"+names[i]) != nil {
 			err = f.copy(&child, real+"/"+names[i], child.IsWritten())
 		}
 	}
