@@ -236,15 +236,21 @@ func releaseDir(t *testing.T) string {
 	return filepath.Dir(releaseFile(t, "pnpmount-"+releaseVersion+".tgz"))
 }
 
+// installPassingFlow installs Flow's sample without the mistake that it holds on purpose, so that
+// Flow passes if it finds the dependency.
+func installPassingFlow(t *testing.T) *testenv.Project {
+	t.Helper()
+	project := testenv.Install(t, "tools/flow", testenv.Options{})
+	source := project.Path("index.js")
+	testenv.WriteFile(t, source, strings.Replace(testenv.ReadFile(t, source), "size: string", "size: number", 1))
+	return project
+}
+
 func TestNpmPackageRunsFlow(t *testing.T) {
 	t.Parallel()
 	u := newCustomer(t)
 	u.command.Env = append(u.command.Env, "FLOW_TEMP_DIR="+u.tempDir())
-	project := testenv.Install(t, "tools/flow", testenv.Options{})
-	// The sample holds one mistake on purpose. Without it, Flow passes if it finds the dependency.
-	source := project.Path("index.js")
-	testenv.WriteFile(t, source, strings.Replace(testenv.ReadFile(t, source), "size: string", "size: number", 1))
-	yarn := addTarballs(u, project, releaseDir(t), releaseVersion)
+	yarn := addTarballs(u, installPassingFlow(t), releaseDir(t), releaseVersion)
 	wantText(t, yarn.Output(t, "yarn", "pnpmount", "run", "flow", "check"), "No errors")
 }
 
