@@ -2,6 +2,7 @@ package archive
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"hash/crc32"
 	"io"
@@ -82,12 +83,44 @@ func (e Entry) retrying(read func() error) error {
 }
 
 func (e Entry) readWhole(p []byte) error {
+	if e.readStored(p) {
+		return nil
+	}
 	s, err := e.open()
 	if err != nil {
 		return err
 	}
 	defer s.close()
 	return s.fill(p)
+}
+
+// readStored gets a small stored file and its header in one system call, which is most of what such
+// a file costs. Whatever it reports false for is left to the general way.
+func (e Entry) readStored(p []byte) bool {
+	// Room for the header's extra field. The list of entries that follows the files is longer.
+	const slack = 64
+	idx, err := e.zip.index()
+	if err != nil {
+		return false
+	}
+	r := &idx.records[e.number]
+	length := localBytes + int(r.pathBytes) + slack + len(p)
+	if r.deflated || r.packed != r.size || length > blockBytes {
+		return false
+	}
+	buffer := blockBuffers.Get().(*[blockBytes]byte)
+	defer blockBuffers.Put(buffer)
+	if _, err := (zipReader{e.zip}).ReadAt(buffer[:length], r.header); err != nil {
+		return false
+	}
+	inBuffer := r.extent
+	inBuffer.header = 0
+	at, err := inBuffer.dataOffset(bytes.NewReader(buffer[:length]), int(r.pathBytes))
+	if err != nil || at > int64(length-len(p)) {
+		return false
+	}
+	copy(p, buffer[at:length])
+	return crc32.ChecksumIEEE(p) == r.crc
 }
 
 // locate returns the entry's extent and its bytes as they lie in the zip.

@@ -104,6 +104,18 @@ func TestAttributesSuitJavaScriptAndBuilders(t *testing.T) {
 	u.wantOutput(view, "node_modules/.bin/esbuild --version; node_modules/.bin/repo-cli; cp -a . ../copy; node ../copy/apps/modern/index.js", "0.25.8 repo-cli 5.7.2 modern ok")
 }
 
+// A scan makes the mount push files ahead, while another program writes to them.
+func TestAScanNeverHidesAWrite(t *testing.T) {
+	t.Parallel()
+	u, files := newUser(t), map[string]string{}
+	for i := range 600 {
+		files["lib/"+strconv.Itoa(i)] = "old\n"
+	}
+	project := testenv.Fabricate(t, testenv.Package{Name: "many", Files: files})
+	u.wantOutput(u.mount(project.Dir)+"/node_modules/many",
+		"(for f in $(ls -U lib | head -100); do echo new 1<>lib/$f; done) & grep -r . >/dev/null; wait; cat lib/* | sort | uniq -c", "100 new 500 old")
+}
+
 func TestProgramsRunFromADeflatedZip(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
