@@ -20,7 +20,9 @@ func inEachRunMode(t *testing.T, test func(t *testing.T, u *user, project *teste
 		u.unmountAtEnd(project.Dir)
 		test(t, u, project)
 		testenv.Eventually(t, "the end of every mount", func() bool {
-			return !fileExists(project.Path("node_modules")) && !fileExists(project.Path("packages/space/node_modules"))
+			// The table comes first, since even root cannot see into another user's mount.
+			return len(testenv.MountsUnder(t, project.Dir)) == 0 &&
+				!fileExists(project.Path("node_modules")) && !fileExists(project.Path("packages/space/node_modules"))
 		})
 		wantSameSources(t, project, before)
 	}

@@ -47,7 +47,13 @@ func (s *Session) follow(ctx context.Context) {
 	f := &follower{Session: s, watcher: watch.New()}
 	defer f.watcher.Close()
 	f.aim()
+	// What has changed before the watch began brought no event.
 	f.reloadDue, f.recheckDue = s.isOutdated(), true
+	for cache := range f.caches {
+		if watch.ChangedSince(cache, s.started) {
+			s.zips.ForgetAll()
+		}
+	}
 
 	timer := time.NewTimer(0)
 	defer timer.Stop()
