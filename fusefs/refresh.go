@@ -18,7 +18,7 @@ func (f *FileSystem) Update(tree *layout.Tree) {
 	f.topology.Lock()
 	f.files.SetTree(tree)
 	f.topology.Unlock()
-	f.refresh("", false)
+	f.refresh(false)
 }
 
 // Restore brings back the links, packages and live files that were removed from the mounts, as an
@@ -36,7 +36,7 @@ func (f *FileSystem) Recheck() {
 	defer f.refreshing.Unlock()
 	f.files.Store().Rescan()
 	f.settle()
-	f.refresh("", true)
+	f.refresh(true)
 }
 
 func (f *FileSystem) recheckSoon() {
@@ -92,10 +92,10 @@ func (f *FileSystem) settle() {
 	defer f.topology.Unlock()
 }
 
-func (f *FileSystem) refresh(path string, deep bool) {
-	f.eachNodeAt(path, func(n *node) {
-		n.refresh(func(e *overlay.Entry) bool { return deep || e.InProject() || e.IsStructural() || mayHoldPackages(e) })
-	})
+func (f *FileSystem) refresh(deep bool) {
+	for _, m := range f.live() {
+		m.root.refresh(func(e *overlay.Entry) bool { return deep || e.InProject() || e.IsStructural() || mayHoldPackages(e) })
+	}
 }
 
 // refreshLayer leaves out the packages inside, which have layers of their own.

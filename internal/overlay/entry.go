@@ -116,9 +116,6 @@ func (e *Entry) InProject() bool { return e.inProject() }
 // IsWritten reports whether the entry comes from the upper side alone.
 func (e *Entry) IsWritten() bool { return !e.showsLower }
 
-// HasUpper reports whether the entry, or something in it, may have been written.
-func (e *Entry) HasUpper() bool { return e.upper != "" }
-
 // Original returns the ID of the zipped or unplugged file that the entry stands in place of.
 func (e *Entry) Original() (fileattr.ID, bool) { return e.lowerID, e.coversLower && !e.showsLower }
 

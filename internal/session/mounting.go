@@ -51,6 +51,13 @@ func (s *Session) reconcile() error {
 	return failure
 }
 
+// remount is reconcile where there is no caller to tell of a failure.
+func (s *Session) remount() {
+	if err := s.reconcile(); err != nil {
+		s.setProblems([]string{err.Error()})
+	}
+}
+
 // claim returns the mountpoints that are ready, and the first failure.
 func (s *Session) claim(mountpoints []string) (ready []string, failure error) {
 	if s.presence == nil || len(mountpoints) == 0 {
@@ -116,9 +123,7 @@ func (s *Session) noteEnd(m *fusefs.Mount) {
 	}
 	if s.config.Private {
 		// Someone outside has removed the folder under it.
-		if err := s.reconcile(); err != nil {
-			s.setProblems([]string{err.Error()})
-		}
+		s.remount()
 		return
 	}
 	select {
@@ -166,8 +171,6 @@ func (s *Session) stepAside(m *fusefs.Mount) {
 	go func() {
 		defer s.mu.Unlock()
 		await()
-		if err := s.reconcile(); err != nil {
-			s.setProblems([]string{err.Error()})
-		}
+		s.remount()
 	}()
 }
