@@ -66,15 +66,15 @@ linters:
           list-mode: lax
           files:
             - "${base-path}/integration/**"
-            - "${base-path}/internal/bench/**"
-            - "${base-path}/internal/testenv/**"
-          allow: [pnpmount/internal/testenv]
+            - "${base-path}/internal/dev/bench/**"
+            - "${base-path}/internal/dev/testenv/**"
+          allow: [pnpmount/internal/dev/testenv]
           deny:
             - { pkg: pnpmount/, desc: what judges pnpmount must not share its mistakes }
         testenv:
-          files: ["$all", "!$test", "!${base-path}/internal/bench/**"]
+          files: ["$all", "!$test", "!${base-path}/internal/dev/bench/**"]
           deny:
-            - { pkg: pnpmount/internal/testenv, desc: it is for tests }
+            - { pkg: pnpmount/internal/dev/testenv, desc: it is for tests }
 
 formatters:
   enable:

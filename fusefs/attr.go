@@ -10,9 +10,9 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/fileattr"
-	"pnpmount/internal/nofollow"
+	"pnpmount/internal/base/fileattr"
 	"pnpmount/internal/overlay"
+	"pnpmount/internal/sys/nofollow"
 )
 
 var (

@@ -8,7 +8,7 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/nofollow"
+	"pnpmount/internal/sys/nofollow"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"pnpmount/internal/overlay"
-	"pnpmount/internal/procs"
+	"pnpmount/internal/sys/procs"
 )
 
 // A listing is a folder's names in the order of their cookies.

@@ -7,7 +7,7 @@ import (
 	"syscall"
 	"time"
 
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
 )
 
 // errno is where an error leaves for the kernel. What its errno does not explain is logged.

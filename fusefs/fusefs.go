@@ -24,9 +24,9 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"pnpmount/internal/locks"
+	"pnpmount/fusefs/internal/locks"
 	"pnpmount/internal/overlay"
-	"pnpmount/internal/state"
+	"pnpmount/internal/overlay/state"
 	"pnpmount/layout"
 )
 

@@ -10,8 +10,8 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/locks"
-	"pnpmount/internal/nofollow"
+	"pnpmount/fusefs/internal/locks"
+	"pnpmount/internal/sys/nofollow"
 )
 
 var (

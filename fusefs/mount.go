@@ -9,8 +9,8 @@ import (
 	"github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
 
-	"pnpmount/internal/feature"
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/feature"
+	"pnpmount/internal/base/printable"
 )
 
 // A Mount is one connection to the kernel.

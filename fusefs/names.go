@@ -10,10 +10,10 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/fileattr"
-	"pnpmount/internal/nofollow"
+	"pnpmount/internal/base/fileattr"
+	"pnpmount/internal/base/paths"
 	"pnpmount/internal/overlay"
-	"pnpmount/internal/paths"
+	"pnpmount/internal/sys/nofollow"
 )
 
 var (

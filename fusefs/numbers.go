@@ -3,7 +3,7 @@ package fusefs
 import (
 	"sync"
 
-	"pnpmount/internal/fileattr"
+	"pnpmount/internal/base/fileattr"
 )
 
 // blockBits leaves room for 2^29 blocks below 2^53, up to which JavaScript tells numbers apart.

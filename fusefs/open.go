@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/nofollow"
 	"pnpmount/internal/overlay"
+	"pnpmount/internal/sys/nofollow"
 )
 
 // withFile runs use on the node's real file, which is first copied up if it is to be changed.

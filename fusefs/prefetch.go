@@ -6,7 +6,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
-	"pnpmount/internal/feature"
+	"pnpmount/internal/base/feature"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
-	"pnpmount/internal/feature"
+	"pnpmount/internal/base/feature"
 )
 
 // protocol stands between the kernel and go-fuse's node tree, for what that tree has no words for.

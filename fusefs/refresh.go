@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
+	"pnpmount/internal/base/paths"
 	"pnpmount/internal/overlay"
-	"pnpmount/internal/paths"
-	"pnpmount/internal/state"
+	"pnpmount/internal/overlay/state"
 	"pnpmount/layout"
 )
 

@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"pnpmount/internal/overlay"
-	"pnpmount/internal/procs"
+	"pnpmount/internal/sys/procs"
 )
 
 // An install deletes all that it finds in each workspace's node_modules but dot-folders, and the

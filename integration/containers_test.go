@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 const containersPage = "docs/containers.md"

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 type doctorFinding struct{ Check, Status, Message string }

@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 func TestEveryFormOfExportHoldsTheMountsTree(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 var build struct {

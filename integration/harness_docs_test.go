@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 // codeBlock is a fenced block of a page of the documentation.

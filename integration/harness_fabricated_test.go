@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 // smallPackages has one package of each source. Each index.js exports "name@version".

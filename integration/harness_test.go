@@ -7,7 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 func TestHarnessFindsCrashes(t *testing.T) {

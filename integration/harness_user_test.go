@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 // nobody is the user and group that a test run by root drops to.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 func TestInPlaceLeavesTheProjectAsItWas(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 const (

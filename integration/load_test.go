@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 const loadPackages, loadFiles = 12, 40

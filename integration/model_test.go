@@ -16,7 +16,7 @@ import (
 	"syscall"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 // A subject is one of the two folders that the model test treats alike.

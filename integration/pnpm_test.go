@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 func installWithPnpm(t *testing.T) string {

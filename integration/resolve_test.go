@@ -10,7 +10,7 @@ import (
 	"testing"
 	"unicode"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 type reportedLocator struct{ Name, Reference string }

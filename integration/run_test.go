@@ -7,7 +7,7 @@ import (
 	"syscall"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 // inEachRunMode runs a test as root, as an ordinary user, and where namespaces are denied.

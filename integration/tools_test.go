@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 // ways are the ways to give a tool its node_modules. Each runs a shell script, which must succeed.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 )
 
 // wantMonorepoRuns runs the sample's three programs, which assert what PnP guarantees, under plain Node.

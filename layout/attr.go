@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"pnpmount/archive"
-	"pnpmount/internal/fileattr"
-	"pnpmount/internal/nofollow"
+	"pnpmount/internal/base/fileattr"
+	"pnpmount/internal/sys/nofollow"
 )
 
 // Attr is what stat tells of a node.

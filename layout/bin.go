@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/nofollow"
-	"pnpmount/internal/paths"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/sys/nofollow"
 )
 
 // A commandSet is what a package's bin field offers.

@@ -22,7 +22,7 @@ import (
 	"sync"
 
 	"pnpmount/archive"
-	"pnpmount/internal/yarnlock"
+	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"pnpmount/archive"
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )

@@ -12,8 +12,8 @@ import (
 	"syscall"
 
 	"pnpmount/archive"
-	"pnpmount/internal/nofollow"
-	"pnpmount/internal/paths"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/sys/nofollow"
 )
 
 // ErrHidden is the miss of a name that may exist in the source, but is kept out of the tree. It

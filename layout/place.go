@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"pnpmount/internal/paths"
+	"pnpmount/internal/base/paths"
 	"pnpmount/pnp"
 )
 

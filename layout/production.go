@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"pnpmount/internal/packagejson"
+	"pnpmount/internal/yarn/packagejson"
 	"pnpmount/pnp"
 )
 

@@ -13,7 +13,7 @@ import (
 	"strings"
 
 	"pnpmount/archive"
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )

@@ -12,7 +12,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 	"pnpmount/layout"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"pnpmount/internal/paths"
+	"pnpmount/internal/base/paths"
 	"pnpmount/pnp"
 )
 

@@ -12,8 +12,8 @@ import (
 	"syscall"
 
 	"pnpmount/archive"
-	"pnpmount/internal/packagejson"
-	"pnpmount/internal/paths"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/yarn/packagejson"
 	"pnpmount/pnp"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"pnpmount/internal/paths"
+	"pnpmount/internal/base/paths"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"pnpmount/internal/packagejson"
+	"pnpmount/internal/yarn/packagejson"
 )
 
 // maxConfigs is several times the packages of a large application.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 	"pnpmount/pnp"
 )
 

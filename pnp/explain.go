@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"pnpmount/internal/packagejson"
-	"pnpmount/internal/yarnlock"
+	"pnpmount/internal/yarn/packagejson"
+	"pnpmount/internal/yarn/yarnlock"
 )
 
 // maxNamed keeps a message to one readable line. The error's fields have all.

@@ -8,9 +8,9 @@ import (
 	"path/filepath"
 	"strings"
 
-	"pnpmount/internal/packagejson"
-	"pnpmount/internal/textfile"
-	"pnpmount/internal/yarnlock"
+	"pnpmount/internal/base/textfile"
+	"pnpmount/internal/yarn/packagejson"
+	"pnpmount/internal/yarn/yarnlock"
 )
 
 // manifestNames is in order of preference. A data file comes last, because a

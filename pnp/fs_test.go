@@ -10,7 +10,7 @@ import (
 	"testing/fstest"
 
 	"pnpmount/archive"
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 	"pnpmount/pnp"
 )
 

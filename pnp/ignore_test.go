@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"testing"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 	"pnpmount/pnp"
 )
 

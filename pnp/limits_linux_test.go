@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 	"pnpmount/pnp"
 )
 

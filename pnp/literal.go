@@ -9,7 +9,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	"pnpmount/internal/textfile"
+	"pnpmount/internal/base/textfile"
 )
 
 // maxNesting bounds the recursion of a literal reader. A manifest nests 8 deep.

@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"unicode/utf8"
 
-	"pnpmount/internal/textfile"
+	"pnpmount/internal/base/textfile"
 )
 
 // maxManifestSize is some 400 times the data of a large application.

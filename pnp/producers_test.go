@@ -10,7 +10,7 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 	"pnpmount/pnp"
 )
 

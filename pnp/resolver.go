@@ -9,7 +9,7 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
-	"pnpmount/internal/yarnlock"
+	"pnpmount/internal/yarn/yarnlock"
 )
 
 // Options adapt a [Resolver] to its caller. The zero value resolves as require does.

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"pnpmount/archive"
-	"pnpmount/internal/testenv"
+	"pnpmount/internal/dev/testenv"
 	"pnpmount/pnp"
 )
 

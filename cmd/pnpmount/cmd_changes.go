@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
 	"pnpmount/layout"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"pnpmount/internal/base/progress"
 	"pnpmount/internal/doctor"
-	"pnpmount/internal/progress"
 )
 
 func newDoctorCommand() *cobra.Command {

@@ -14,10 +14,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/base/progress"
 	"pnpmount/internal/export"
-	"pnpmount/internal/mounts"
-	"pnpmount/internal/printable"
-	"pnpmount/internal/progress"
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
 )
 

@@ -13,12 +13,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"pnpmount/internal/background"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/export"
-	"pnpmount/internal/mounts"
-	"pnpmount/internal/printable"
 	"pnpmount/internal/sandbox"
 	"pnpmount/internal/session"
+	"pnpmount/internal/sys/background"
+	"pnpmount/internal/sys/mounts"
 )
 
 type mountOptions struct {

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"pnpmount/internal/overlay"
-	"pnpmount/internal/state"
+	"pnpmount/internal/overlay/state"
 )
 
 func newResetCommand() *cobra.Command {

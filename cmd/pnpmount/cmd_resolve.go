@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"pnpmount/internal/mounts"
-	"pnpmount/internal/paths"
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/pnp"
 )
 

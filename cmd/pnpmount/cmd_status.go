@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"pnpmount/internal/mounts"
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/session"
+	"pnpmount/internal/sys/mounts"
 )
 
 func newStatusCommand() *cobra.Command {

@@ -3,9 +3,9 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"pnpmount/internal/mounts"
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/session"
+	"pnpmount/internal/sys/mounts"
 )
 
 func newUnmountCommand() *cobra.Command {

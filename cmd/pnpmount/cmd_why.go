@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"pnpmount/archive"
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/why"
 	"pnpmount/layout"
 	"pnpmount/pnp"

@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 
-	"pnpmount/internal/background"
 	"pnpmount/internal/export"
-	"pnpmount/internal/inplace"
-	"pnpmount/internal/mounts"
+	"pnpmount/internal/overlay/state"
+	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sandbox"
 	"pnpmount/internal/session"
-	"pnpmount/internal/state"
+	"pnpmount/internal/sys/background"
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"runtime/debug"
 
-	"pnpmount/internal/guard"
+	"pnpmount/internal/backend/guard"
 	"pnpmount/internal/sandbox"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/term"
 
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
 	"pnpmount/layout"
 )
 

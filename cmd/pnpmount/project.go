@@ -8,8 +8,8 @@ import (
 
 	"pnpmount/archive"
 	"pnpmount/internal/overlay"
+	"pnpmount/internal/overlay/state"
 	"pnpmount/internal/session"
-	"pnpmount/internal/state"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
 )
 
 // A Status grades a finding.

@@ -16,8 +16,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"pnpmount/archive"
-	"pnpmount/internal/printable"
-	"pnpmount/internal/textfile"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/base/textfile"
 	"pnpmount/pnp"
 )
 

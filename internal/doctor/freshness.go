@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"pnpmount/internal/packagejson"
-	"pnpmount/internal/yarnlock"
+	"pnpmount/internal/yarn/packagejson"
+	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
 )
 

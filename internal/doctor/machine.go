@@ -3,9 +3,9 @@ package doctor
 import (
 	"strings"
 
-	"pnpmount/internal/mounts"
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/sandbox"
+	"pnpmount/internal/sys/mounts"
 )
 
 // CheckMachine checks that this user can mount, and can run a command in private.

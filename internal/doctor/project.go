@@ -6,9 +6,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"pnpmount/internal/printable"
-	"pnpmount/internal/state"
-	"pnpmount/internal/yarnlock"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/overlay/state"
+	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/nofollow"
-	"pnpmount/internal/paths"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/sys/nofollow"
 )
 
 const partialSuffix = ".pnpmount-partial"

@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/fileattr"
-	"pnpmount/internal/nofollow"
+	"pnpmount/internal/base/fileattr"
+	"pnpmount/internal/sys/nofollow"
 )
 
 var crcTable = crc64.MakeTable(crc64.ECMA)

@@ -10,8 +10,8 @@ import (
 	"github.com/moby/patternmatcher"
 	"github.com/moby/patternmatcher/ignorefile"
 
-	"pnpmount/internal/paths"
-	"pnpmount/internal/textfile"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/base/textfile"
 	"pnpmount/layout"
 )
 

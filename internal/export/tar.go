@@ -16,7 +16,7 @@ import (
 	"github.com/klauspost/pgzip"
 	"golang.org/x/sync/errgroup"
 
-	"pnpmount/internal/fileattr"
+	"pnpmount/internal/base/fileattr"
 )
 
 type compressor func(io.Writer) (io.WriteCloser, error)

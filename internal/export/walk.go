@@ -9,9 +9,9 @@ import (
 	"syscall"
 	"time"
 
-	"pnpmount/internal/fileattr"
+	"pnpmount/internal/base/fileattr"
+	"pnpmount/internal/base/paths"
 	"pnpmount/internal/overlay"
-	"pnpmount/internal/paths"
 )
 
 // An item is an entry as it is exported.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"pnpmount/internal/nofollow"
-	"pnpmount/internal/paths"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/sys/nofollow"
 )
 
 // A Change is something that was written into node_modules.

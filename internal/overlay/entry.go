@@ -9,10 +9,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/fileattr"
-	"pnpmount/internal/nofollow"
-	"pnpmount/internal/paths"
-	"pnpmount/internal/state"
+	"pnpmount/internal/base/fileattr"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/overlay/state"
+	"pnpmount/internal/sys/nofollow"
 	"pnpmount/layout"
 )
 

@@ -20,8 +20,8 @@ import (
 	"sync/atomic"
 	"syscall"
 
-	"pnpmount/internal/paths"
-	"pnpmount/internal/state"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/overlay/state"
 	"pnpmount/layout"
 )
 

@@ -6,9 +6,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/nofollow"
-	"pnpmount/internal/paths"
-	"pnpmount/internal/state"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/overlay/state"
+	"pnpmount/internal/sys/nofollow"
 )
 
 // Remove deletes an empty folder if isDir is set, and otherwise anything else.

@@ -5,8 +5,8 @@ import (
 	"path/filepath"
 	"syscall"
 
-	"pnpmount/internal/nofollow"
-	"pnpmount/internal/paths"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/sys/nofollow"
 )
 
 // A RenameMode says what happens to an entry that already has the new name.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"pnpmount/internal/nofollow"
-	"pnpmount/internal/state"
+	"pnpmount/internal/overlay/state"
+	"pnpmount/internal/sys/nofollow"
 	"pnpmount/pnp"
 )
 

@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/nofollow"
-	"pnpmount/internal/paths"
-	"pnpmount/internal/state"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/overlay/state"
+	"pnpmount/internal/sys/nofollow"
 	"pnpmount/layout"
 )
 

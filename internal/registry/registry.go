@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/userdir"
+	"pnpmount/internal/sys/userdir"
 )
 
 // A Record is what a serving process says of itself.

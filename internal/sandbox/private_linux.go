@@ -12,10 +12,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/background"
-	"pnpmount/internal/feature"
-	"pnpmount/internal/mounts"
+	"pnpmount/internal/base/feature"
 	"pnpmount/internal/session"
+	"pnpmount/internal/sys/background"
+	"pnpmount/internal/sys/mounts"
 )
 
 // denied is sent in place of an exit code or a signal when the namespace allows no mount.

@@ -22,10 +22,10 @@ import (
 	"slices"
 	"syscall"
 
-	"pnpmount/internal/background"
-	"pnpmount/internal/inplace"
-	"pnpmount/internal/mounts"
+	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/session"
+	"pnpmount/internal/sys/background"
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )

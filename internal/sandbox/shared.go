@@ -11,10 +11,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/background"
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/registry"
 	"pnpmount/internal/session"
+	"pnpmount/internal/sys/background"
 )
 
 // LeaseFlag makes a mount last only while runs hold its project's lease.

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"pnpmount/internal/printable"
-	"pnpmount/internal/watch"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/sys/watch"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )

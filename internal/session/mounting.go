@@ -11,9 +11,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"pnpmount/fusefs"
-	"pnpmount/internal/inplace"
-	"pnpmount/internal/mounts"
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/project/inplace"
+	"pnpmount/internal/sys/mounts"
 )
 
 // maxConnections is how many folders get a connection each. One takes a descriptor, threads and

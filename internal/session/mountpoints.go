@@ -11,10 +11,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/inplace"
-	"pnpmount/internal/mounts"
-	"pnpmount/internal/paths"
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/project/inplace"
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/pnp"
 )
 

@@ -9,12 +9,12 @@ import (
 	"syscall"
 	"time"
 
-	"pnpmount/internal/inplace"
-	"pnpmount/internal/mounts"
-	"pnpmount/internal/paths"
-	"pnpmount/internal/printable"
-	"pnpmount/internal/procs"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/registry"
+	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/sys/procs"
 	"pnpmount/pnp"
 )
 

@@ -5,7 +5,7 @@ import (
 	"os"
 	"slices"
 
-	"pnpmount/internal/printable"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/registry"
 	"pnpmount/layout"
 )

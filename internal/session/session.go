@@ -18,11 +18,11 @@ import (
 
 	"pnpmount/archive"
 	"pnpmount/fusefs"
-	"pnpmount/internal/guard"
-	"pnpmount/internal/inplace"
-	"pnpmount/internal/mounts"
-	"pnpmount/internal/printable"
+	"pnpmount/internal/backend/guard"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/registry"
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"pnpmount/internal/printable"
-	"pnpmount/internal/yarnlock"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"pnpmount/internal/yarnlock"
+	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )

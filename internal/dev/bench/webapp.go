@@ -1,0 +1,164 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"pnpmount/internal/dev/testenv"
+)
+
+// The peers, as the table names them.
+const (
+	pnpRuntime = "PnP runtime"
+	disk       = "disk"
+	pnpmTree   = "pnpm linker's tree"
+)
+
+// timed is a contender that runs one program.
+func (b *bench) timed(samples *series, dir, program string, args ...string) contender {
+	return func(s *scope) { samples.add(b.time(s, dir, program, args...)) }
+}
+
+// warmed is a contender that first does its work unmeasured, to fill the kernel's caches.
+func warmed(samples *series, work func(*scope) float64) contender {
+	return func(s *scope) {
+		work(s)
+		samples.add(work(s))
+	}
+}
+
+// firstAndWarm measures the first and the third run.
+func firstAndWarm(first, warm *series, work func() float64) {
+	first.add(work())
+	work()
+	warm.add(work())
+}
+
+func installTrial(b *bench) []contender {
+	project, linked, pnpm := b.webapp(pnpLinker), b.webapp(nodeModulesLinker), b.webapp(pnpmLinker)
+	var linkedInstall, pnpmInstall series
+	mount := b.table.row("From starting `pnpmount` to its return", seconds).
+		against("`yarn install`, node-modules linker", &linkedInstall, 1.0/200).
+		against("`yarn install`, pnpm linker", &pnpmInstall, 0)
+	export := b.table.row("`export` to a folder", seconds).
+		against("`yarn install`, node-modules linker", &linkedInstall, 1.0/3).
+		against("`yarn install`, pnpm linker", &pnpmInstall, 0)
+	return []contender{
+		func(s *scope) { mount.add(b.mount(s, project.Dir).took) },
+		func(s *scope) {
+			export.add(b.time(s, "/", b.binary, "export", project.Dir, filepath.Join(testenv.TempDir(s), "export")))
+		},
+		func(s *scope) { linkedInstall.add(b.timeInstall(s, linked)) },
+		func(s *scope) { pnpmInstall.add(b.timeInstall(s, pnpm)) },
+	}
+}
+
+func bootTrial(b *bench) []contender {
+	project := b.webapp(pnpLinker)
+	var underPnP, underPnpify, onDisk, onPnpm series
+	first := b.table.row("`node boot.cjs`, first", seconds).
+		against(pnpRuntime, &underPnP, 0.9).
+		against("pnpify", &underPnpify, 0)
+	warm := b.table.row("`node boot.cjs`, warm", seconds).
+		against(disk, &onDisk, 1.1).
+		against(pnpmTree, &onPnpm, 0).
+		against(pnpRuntime, &underPnP, 0)
+	boot := func(dir string) func(*scope) float64 {
+		return func(s *scope) float64 { return b.time(s, dir, "node", "boot.cjs") }
+	}
+	return []contender{
+		func(s *scope) {
+			view := b.mount(s, project.Dir)
+			firstAndWarm(first.series, warm.series, func() float64 { return boot(view.dir)(s) })
+		},
+		// The loader is given to Node directly, so that Yarn's own start is not counted.
+		b.timed(&underPnP, project.Dir, "node", "--require", "./.pnp.cjs", "boot.cjs"),
+		b.timed(&underPnpify, b.webappWithPnpify().Dir, "node", "--require", "./.pnp.cjs", "--require", "@yarnpkg/pnpify", "boot.cjs"),
+		warmed(&onDisk, boot(b.webapp(nodeModulesLinker).Dir)),
+		warmed(&onPnpm, boot(b.webapp(pnpmLinker).Dir)),
+	}
+}
+
+func tarTrial(b *bench) []contender {
+	project := b.webapp(pnpLinker)
+	var onDisk, onPnpm series
+	first := b.table.row("`tar` of node_modules, first", seconds).against(disk, &onDisk, 3.5)
+	warm := b.table.row("`tar` of node_modules, warm", seconds).
+		against(disk, &onDisk, 1.15).
+		against(pnpmTree, &onPnpm, 0)
+	mounted, read := b.table.row("Peak memory, just mounted", megabytes), b.table.row("Peak memory, after the `tar`", megabytes)
+	mounted.limit, read.limit = 40, 100
+	tar := func(project *testenv.Project) func(*scope) float64 {
+		return func(s *scope) float64 { return b.timeTar(s, project.Path("node_modules")) }
+	}
+	return []contender{
+		func(s *scope) {
+			view := b.mount(s, project.Dir)
+			mounted.add(view.peakMemory(s))
+			firstAndWarm(first.series, warm.series, func() float64 { return b.timeTar(s, view.modules()) })
+			read.add(view.peakMemory(s))
+		},
+		warmed(&onDisk, tar(b.webapp(nodeModulesLinker))),
+		warmed(&onPnpm, tar(b.webapp(pnpmLinker))),
+	}
+}
+
+func zipTrial(b *bench) []contender {
+	project := b.webapp(pnpLinker)
+	zip, name := largestZip(b.scope, project)
+	var peerFirst, peerWarm series
+	first := b.table.row(fmt.Sprintf("`tar` of %s, first", name), seconds).against("fuse-zip", &peerFirst, 0)
+	warm := b.table.row(fmt.Sprintf("`tar` of %s, warm", name), seconds).against("fuse-zip", &peerWarm, 0)
+	return []contender{
+		func(s *scope) {
+			dir := filepath.Join(b.mount(s, project.Dir).modules(), name)
+			firstAndWarm(first.series, warm.series, func() float64 { return b.timeTar(s, dir) })
+		},
+		func(s *scope) {
+			dir := testenv.TempDir(s)
+			b.in("/").Output(s, "fuse-zip", "-r", zip, dir)
+			s.Cleanup(func() { b.in("/").Output(s, "fusermount3", "-u", dir) })
+			firstAndWarm(&peerFirst, &peerWarm, func() float64 { return b.timeTar(s, filepath.Join(dir, "node_modules", name)) })
+		},
+	}
+}
+
+func tscTrial(b *bench) []contender     { return toolTrial(b, "tsc") }
+func webpackTrial(b *bench) []contender { return toolTrial(b, "webpack") }
+
+func toolTrial(b *bench, tool string) []contender {
+	project := b.webapp(pnpLinker)
+	var underPnP series
+	run := b.table.row(fmt.Sprintf("`pnpmount run %s`", tool), seconds).against(fmt.Sprintf("`yarn %s`", tool), &underPnP, 1)
+	return []contender{
+		b.timed(run.series, project.Dir, b.binary, "run", "--", tool),
+		b.timed(&underPnP, project.Dir, "yarn", tool),
+	}
+}
+
+func runTrial(b *bench) []contender {
+	project := b.webapp(pnpLinker)
+	var yarn series
+	run := b.table.row("`pnpmount run true`", seconds).against("`yarn exec true`", &yarn, 1.0/3)
+	return []contender{
+		b.timed(run.series, project.Dir, b.binary, "run", "--", "true"),
+		b.timed(&yarn, project.Dir, "yarn", "exec", "true"),
+	}
+}
+
+func idleTrial(b *bench) []contender {
+	const period = 3 * time.Second
+	project := b.webapp(pnpLinker)
+	idle := b.table.row(fmt.Sprintf("Processor time in %v of idling", period), seconds)
+	return []contender{func(s *scope) {
+		view := b.mount(s, project.Dir)
+		// A server may go on preparing for a moment after it has answered.
+		time.Sleep(time.Second)
+		before := view.processorTime(s)
+		time.Sleep(period)
+		idle.add(max(0, view.processorTime(s)-before))
+	}}
+}
