@@ -25,19 +25,12 @@ var self = fuse.Owner{Uid: uint32(os.Getuid()), Gid: uint32(os.Getgid())}
 
 func (n *node) Getattr(_ context.Context, _ fs.FileHandle, out *fuse.AttrOut) syscall.Errno {
 	if n.isFrozen() {
-		date := time.Unix(n.mtime, 0)
-		attr := fileattr.Attr{Mode: n.mode, Size: n.size, Blocks: (n.size + 511) / 512, UID: self.Uid, GID: self.Gid, Atime: date, Mtime: date, Ctime: date}
-		if _, parent := n.Parent(); parent != nil {
-			attr.Links = 1
-		}
-		n.fill(&attr, &out.Attr)
+		n.fillFrozen(&out.Attr)
 		out.SetTimeout(forever)
 		return 0
 	}
 	f := n.mount.fs
-	f.topology.RLock()
-	e, err := n.entry()
-	f.topology.RUnlock()
+	e, err := n.lockedEntry()
 	if err == nil {
 		n.describe(&e, &out.Attr)
 		out.SetTimeout(attrTimeout(&e))
@@ -57,6 +50,15 @@ func (n *node) Getattr(_ context.Context, _ fs.FileHandle, out *fuse.AttrOut) sy
 	return 0
 }
 
+func (n *node) fillFrozen(out *fuse.Attr) {
+	date := time.Unix(n.mtime, 0)
+	attr := fileattr.Attr{Mode: n.mode, Size: n.size, Blocks: (n.size + 511) / 512, UID: self.Uid, GID: self.Gid, Atime: date, Mtime: date, Ctime: date}
+	if _, parent := n.Parent(); parent != nil || n.has(isMadeUp) {
+		attr.Links = 1
+	}
+	n.fill(&attr, out)
+}
+
 // describe is fill for an entry. The kernel drops a file's data when its size or mtime changes;
 // this also has it dropped after a change that kept both.
 func (n *node) describe(e *overlay.Entry, out *fuse.Attr) {
@@ -70,8 +72,28 @@ func (n *node) describe(e *overlay.Entry, out *fuse.Attr) {
 	if time.Since(e.Ctime).Abs() < tick {
 		stamp = unsure
 	}
-	if before := n.memo.Swap(stamp); before != 0 && before != stamp && stamp != unsure && n.flags.And(^wasRead)&wasRead != 0 {
-		go n.dropCache()
+	before := n.swapStamp(stamp)
+	mayDiffer := before != 0 && before != stamp
+	if stamp == unsure {
+		// A change that was made through this node is in the cache already.
+		mayDiffer = !n.has(wasChanged)
+	}
+	if mayDiffer && n.flags.And(^wasRead)&wasRead != 0 {
+		f := n.mount.fs
+		f.dropping.Add(1)
+		go func() {
+			defer f.dropping.Add(-1)
+			n.dropCache()
+		}()
+	}
+}
+
+// awaitDrops keeps the read after a lookup from getting the data of a file that was replaced. The
+// wait is limited, since a drop may itself be waiting for a request.
+func (f *FileSystem) awaitDrops() {
+	const pause, pauses = 50 * time.Microsecond, 1000
+	for i := 0; i < pauses && f.dropping.Load() > 0; i++ {
+		time.Sleep(pause)
 	}
 }
 
@@ -92,12 +114,12 @@ func (n *node) Setattr(ctx context.Context, _ fs.FileHandle, in *fuse.SetAttrIn,
 	if errno != 0 {
 		return errno
 	}
-	err := mayWrite(ctx)
+	c, err := n.fileWriter(ctx)
 	if size, ok := in.GetSize(); ok && err == nil {
-		err = n.withFile(true, func(file *os.File) error { return file.Truncate(int64(size)) })
+		err = n.overwrite(c, int64(size), func(file *os.File) error { return file.Truncate(int64(size)) })
 	}
 	if change := newAttrChange(in, &out.Attr); err == nil && !change.isEmpty() {
-		err = n.changeAttr(change)
+		err = n.changeAttr(c.Writer, change)
 	}
 	if err != nil {
 		return n.mount.fs.errno(err)
@@ -146,8 +168,8 @@ func (c *attrChange) setsTimes() bool {
 
 func (c *attrChange) isEmpty() bool { return c.mode < 0 && c.uid < 0 && c.gid < 0 && !c.setsTimes() }
 
-func (n *node) changeAttr(c attrChange) error {
-	return n.withAlias(true, func(path string) error {
+func (n *node) changeAttr(w *overlay.Writer, c attrChange) error {
+	return n.withAlias(w, func(path string) error {
 		var err error
 		if c.uid >= 0 || c.gid >= 0 {
 			err = unix.Chown(path, c.uid, c.gid)

@@ -37,9 +37,10 @@ func attrTimeout(e *overlay.Entry) time.Duration {
 }
 
 // cachesMiss is false for the names of tools' caches, which mounts share without delay, and by
-// which Yarn gives itself away.
-func cachesMiss(dir *overlay.Entry, name string) bool {
-	return !dir.IsVolatile() && (name[0] != '.' || !dir.IsModules())
+// which an install gives itself away. It is false too for what is marked as removed, which must be
+// back the moment that an install ends.
+func cachesMiss(dir, missing *overlay.Entry, name string) bool {
+	return !dir.IsVolatile() && !missing.IsMarked() && (name[0] != '.' || !dir.IsModules())
 }
 
 // cachesListing is false for a workspace's node_modules, of which Yarn gets a listing of its own.

@@ -11,8 +11,8 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"pnpmount/fusefs/internal/callers"
 	"pnpmount/internal/overlay"
-	"pnpmount/internal/sys/procs"
 )
 
 // A listing is a folder's names in the order of their cookies.
@@ -68,8 +68,10 @@ func (l *listings) with(use func(*simplelru.LRU[*node, listing])) {
 // A lister answers one request for a part of a listing. Topology is held meanwhile.
 type lister struct {
 	dir    *node
-	caller uint32
-	offset uint64
+	thread uint32
+	// verdict is the caller's, and is reached only for a workspace's node_modules.
+	verdict callers.Verdict
+	offset  uint64
 
 	started bool
 	entry   overlay.Entry
@@ -90,9 +92,23 @@ var (
 	_ fs.FileReleasedirer   = (*lister)(nil)
 )
 
+// OpendirHandle runs before topology is taken.
 func (n *node) OpendirHandle(ctx context.Context, _ uint32) (fs.FileHandle, uint32, syscall.Errno) {
-	caller, _ := fuse.FromContext(ctx)
-	return &lister{dir: n, caller: caller.Pid}, 0, 0
+	f := n.mount.fs
+	request, _ := fuse.FromContext(ctx)
+	l := &lister{dir: n, thread: request.Pid}
+	if err := f.verifyForReading(); err != nil || !n.has(isModules) {
+		return l, 0, f.errno(err)
+	}
+	dir, err := n.lockedEntry()
+	if err != nil {
+		return nil, 0, f.errno(err)
+	}
+	c := f.callers.Of(l.thread)
+	if l.verdict = c.Lists(dir.Path()); l.verdict == callers.GiveWay && !n.mount.giveWay(c) {
+		return nil, 0, f.errno(n.mount.refuseInstall(c))
+	}
+	return l, 0, 0
 }
 
 func (l *lister) Seekdir(_ context.Context, offset uint64) syscall.Errno {
@@ -106,25 +122,41 @@ func (l *lister) start() (err error) {
 		return err
 	}
 	l.dir.flags.Or(wasEntered)
-	isYarn := l.entry.IsModules() && procs.IsYarn(int(l.caller))
-	if l.offset > 0 && !isYarn {
+	if l.offset > 0 && l.verdict == callers.Proceed {
 		f.listings.with(func(recent *simplelru.LRU[*node, listing]) { l.all, _ = recent.Get(l.dir) })
 	}
 	if l.all == nil {
-		names, err := f.files.List(&l.entry)
-		if err != nil {
+		if l.all, err = l.read(); err != nil {
 			return err
-		}
-		if isYarn {
-			l.all = newListing(f.listForYarn(&l.entry, names))
-		} else {
-			l.all = newListing(names)
-			f.listings.with(func(recent *simplelru.LRU[*node, listing]) { recent.Add(l.dir, l.all) })
 		}
 	}
 	done, _ := slices.BinarySearchFunc(l.all, l.offset+1, func(e listed, offset uint64) int { return cmp.Compare(e.cookie, offset) })
 	l.started, l.rest, l.atEnd = true, l.all[done:], true
 	return nil
+}
+
+func (l *lister) read() (listing, error) {
+	f := l.dir.mount.fs
+	if l.verdict == callers.GiveWay {
+		// The folder was opened in the mount, but is the disk's by now.
+		return newListing(nil), nil
+	}
+	names, err := f.files.List(&l.entry)
+	switch {
+	case err != nil:
+		return nil, err
+	case l.verdict == callers.ShowNothing:
+		return newListing(f.listForInstall(&l.entry, names)), nil
+	case l.entry.TellsOfWriter():
+		f.callers.Of(l.thread).NoteListing(&l.entry)
+	}
+	if len(names) == 0 && l.dir.hidesFromGit(&l.entry, l.thread) {
+		// Git removes a folder in which it ignores nothing.
+		return newListing([]string{gitignore}), nil
+	}
+	all := newListing(names)
+	f.listings.with(func(recent *simplelru.LRU[*node, listing]) { recent.Add(l.dir, all) })
+	return all, nil
 }
 
 func (l *lister) Readdirent(context.Context) (*fuse.DirEntry, syscall.Errno) {
@@ -160,7 +192,11 @@ func (l *lister) describe(out *fuse.DirEntry) (bool, error) {
 	child, e, err := l.dir.child(&l.entry, out.Name)
 	switch {
 	case err == syscall.ENOENT: //nolint:errorlint // The overlay wraps no miss.
-		return out.Name == yarnDecoy && l.entry.IsModules(), nil
+		if out.Name == gitignore {
+			out.Mode = syscall.S_IFREG
+			return l.dir.hidesFromGit(&l.entry, l.thread), nil
+		}
+		return out.Name == decoy && l.verdict == callers.ShowNothing, nil
 	case err != nil && l.entry.IsVolatile():
 		// One that cannot be looked at is still listed, as on a disk.
 		out.Mode = 0
@@ -191,6 +227,9 @@ func (l *lister) Releasedir(_ context.Context, _ uint32) {
 	}
 	f := l.dir.mount.fs
 	f.listings.with(func(recent *simplelru.LRU[*node, listing]) { recent.Remove(l.dir) })
+	if l.verdict == callers.ShowNothing {
+		f.callers.Of(l.thread).WasShownNothing(l.entry.Path())
+	}
 	if cachesListing(&l.entry) {
 		f.prefetcher.noteListing(l.dir, l.all)
 		return

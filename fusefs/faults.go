@@ -1,6 +1,7 @@
 package fusefs
 
 import (
+	"cmp"
 	"errors"
 	"log"
 	"sync"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"pnpmount/internal/base/printable"
+	"pnpmount/internal/overlay"
 )
 
 // errno is where an error leaves for the kernel. What its errno does not explain is logged.
@@ -16,6 +18,10 @@ func (f *FileSystem) errno(err error) syscall.Errno {
 		return 0
 	}
 	errno, ok := errors.AsType[syscall.Errno](err)
+	if refusal, isRefusal := errors.AsType[*overlay.Refusal](err); isRefusal {
+		f.options.Report(refusal.Reason)
+		return cmp.Or(errno, syscall.EIO)
+	}
 	switch {
 	case !ok:
 		errno = syscall.EIO

@@ -10,6 +10,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"pnpmount/fusefs/internal/callers"
 	"pnpmount/layout"
 )
 
@@ -30,7 +31,7 @@ func (n *node) Read(_ context.Context, _ fs.FileHandle, buffer []byte, offset in
 		return err
 	}
 	if !n.isFrozen() {
-		err := n.withFile(false, func(file *os.File) error { return read(file) })
+		err := n.withFile(nil, func(file *os.File) error { return read(file) })
 		return fuse.ReadResultData(buffer[:count]), f.errno(err)
 	}
 	if offset == 0 {
@@ -49,9 +50,9 @@ func (n *node) Read(_ context.Context, _ fs.FileHandle, buffer []byte, offset in
 
 func (n *node) Write(ctx context.Context, _ fs.FileHandle, data []byte, offset int64) (uint32, syscall.Errno) {
 	var count int
-	err := mayWrite(ctx)
+	c, err := n.fileWriter(ctx)
 	if err == nil {
-		err = n.withFile(true, func(file *os.File) (err error) {
+		err = n.overwrite(c, offset, func(file *os.File) (err error) {
 			count, err = writeAt(int(file.Fd()), data, offset)
 			return os.NewSyscallError("write "+file.Name(), err)
 		})
@@ -63,19 +64,21 @@ func (n *node) Fsync(context.Context, fs.FileHandle, uint32) syscall.Errno {
 	if n.isFrozen() {
 		return 0
 	}
-	err := n.withFile(false, (*os.File).Sync)
+	err := n.withFile(nil, (*os.File).Sync)
 	if errors.Is(err, errNoRealFile) {
 		return 0
 	}
 	return n.mount.fs.errno(err)
 }
 
-// mayWrite refuses other users, whose writes would be made with this one's rights.
-func mayWrite(ctx context.Context) error {
-	if caller, ok := fuse.FromContext(ctx); ok && caller.Uid != self.Uid && caller.Uid != 0 {
-		return syscall.EACCES
-	}
-	return nil
+// overwrite runs write on the node's real file, of which it may change the bytes from an offset on.
+func (n *node) overwrite(c *callers.Caller, from int64, write func(*os.File) error) error {
+	return n.withFile(c.Writer, func(file *os.File) error {
+		if !n.has(isSource) {
+			return write(file)
+		}
+		return c.Overwrite(file, from, n.lockedEntry, func() error { return write(file) })
+	})
 }
 
 // writeAtSize appends, though not in one step.

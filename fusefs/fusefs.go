@@ -9,6 +9,20 @@
 //     descriptor only for a while, or for as long as the file has no name.
 //   - Small files are pushed into the page cache ahead of a reader.
 //
+// The life of a node:
+//
+//	         lookup                 write, rename                unlink, rename over it
+//	(none) ─────────▶ named ────────────────────────▶ named ──────────────────────────▶ nameless
+//	                  shows a zip's file, or          shows the copy, under the         holds its file open,
+//	                  finds a real one by its path    same inode number                 if that is on a disk
+//	                    │                               │                                 │
+//	                    └───── another file has its path: detached, gives ESTALE ─────────┤
+//	                                                                                      ▼
+//	                                                                      the kernel forgets it: (none)
+//
+// A node that leaves the first state is retired, so that the next file with its inode number gets a
+// node, and a cache in the kernel, of its own.
+//
 // Locks, in the order in which they are taken: refreshing, topology, the overlay's own, and then
 // any of the small ones. The kernel is never notified while topology is held, since a notification
 // waits for requests that may be waiting for it.
@@ -23,7 +37,9 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
+	"pnpmount/fusefs/internal/callers"
 	"pnpmount/fusefs/internal/locks"
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/overlay/state"
@@ -42,6 +58,14 @@ type Options struct {
 	// StepAside is called just before a Yarn that cannot bear EBUSY tries to remove a mountpoint.
 	// Yarn waits until it returns.
 	StepAside func(*Mount)
+	// GiveWay is called when a process is about to fill node_modules, as npm does. It reports whether
+	// the mounts have left the project. If they have not, that process's changes are refused.
+	GiveWay func(pid int) bool
+	// Verify is called before real paths are used, with a way to get the tree that they are from. An
+	// error fails the request. It may wait for another tree, but not until [FileSystem.Update] returns.
+	Verify func(current func() *layout.Tree) error
+	// Report is told what the user should know of a refused or misdirected write, in place of Log.
+	Report func(problem string)
 	// StandBy is called before notifications during which the process could not finish dying if it
 	// were killed, and its result after them.
 	StandBy func() (done func())
@@ -57,6 +81,7 @@ type FileSystem struct {
 	listings    listings
 	prefetcher  prefetcher
 	locks       locks.Table
+	callers     *callers.Table
 	faults      faultLog
 	trimmer     trimmer
 
@@ -65,6 +90,11 @@ type FileSystem struct {
 	topology   sync.RWMutex
 	refreshing sync.Mutex
 	recheckDue atomic.Bool
+	// verified is when Verify last passed, in nanoseconds since started.
+	verified atomic.Int64
+	started  time.Time
+	// dropping counts the files whose cached data is known to be old, and is being dropped.
+	dropping atomic.Int32
 
 	mu     sync.Mutex
 	mounts []*Mount // guarded by mu
@@ -77,8 +107,13 @@ func New(tree *layout.Tree, options Options) (*FileSystem, error) {
 		return nil, err
 	}
 	options.Log = cmp.Or(options.Log, log.New(io.Discard, "", 0))
-	f := &FileSystem{files: overlay.New(tree, store), options: options}
+	f := &FileSystem{files: overlay.New(tree, store), options: options, started: time.Now()}
 	f.faults.log = options.Log
+	if f.options.Report == nil {
+		f.options.Report = f.faults.report
+	}
+	f.files.Report = f.options.Report
+	f.callers = callers.NewTable(f.files, f.recheckSoon)
 	return f, nil
 }
 
@@ -93,9 +128,29 @@ func (f *FileSystem) NoticeDir() string { return f.files.Store().Notices() }
 // Close waits for what the file system is telling the kernel, and tells it no more. A process that
 // exits in the middle of that can hang for ever, together with its mounts' users.
 func (f *FileSystem) Close() {
+	f.callers.Close()
 	for _, m := range f.live() {
 		m.silence()
 	}
+}
+
+func (f *FileSystem) verify() error {
+	if f.options.Verify == nil {
+		return nil
+	}
+	if err := f.options.Verify(f.files.Tree); err != nil {
+		return err
+	}
+	f.verified.Store(int64(time.Since(f.started)))
+	return nil
+}
+
+// verifyForReading spares a burst of lookups all but one call a millisecond.
+func (f *FileSystem) verifyForReading() error {
+	if time.Since(f.started)-time.Duration(f.verified.Load()) < time.Millisecond {
+		return nil
+	}
+	return f.verify()
 }
 
 func (f *FileSystem) live() []*Mount {

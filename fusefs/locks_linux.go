@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"pnpmount/fusefs/internal/locks"
+	"pnpmount/internal/overlay"
 	"pnpmount/internal/sys/nofollow"
 )
 
@@ -59,15 +60,18 @@ func (n *node) lockRequest(ctx context.Context, owner uint64, lock *fuse.FileLoc
 
 func (n *node) openForLock(isFlock bool) (file *os.File, err error) {
 	f := n.mount.fs
-	f.topology.RLock()
-	e, err := n.entry()
-	f.topology.RUnlock()
+	e, err := n.lockedEntry()
 	if err == nil {
 		if file, err = f.files.StandIn(&e); file != nil || err != nil {
 			return file, err
 		}
 	}
-	d, err := n.open(reading, n.isFrozen())
+	var copier *overlay.Writer
+	if n.isFrozen() {
+		// It has lost its name, and so needs a file of its own.
+		copier = f.files.NewWriter()
+	}
+	d, err := n.open(reading, copier)
 	if err != nil {
 		return nil, err
 	}

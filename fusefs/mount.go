@@ -19,7 +19,8 @@ type Mount struct {
 	path string
 	root *node
 	done chan struct{}
-	yarn yarnWatch
+	// inset is nil unless this is a view that lies among its own sources.
+	inset *inset
 
 	notifying sync.WaitGroup
 	silencing sync.RWMutex // orders additions to notifying before the wait for it
@@ -37,6 +38,10 @@ func (f *FileSystem) Mount(path, mountpoint string) (*Mount, error) {
 	m.root = &node{mount: m}
 	number := f.numbers.of(top.ID)
 	m.root.shown.Store(number)
+	m.root.classify(&top)
+	if path == "" {
+		m.inset = insetAt(f.files.Tree(), mountpoint)
+	}
 
 	options := &fs.Options{MountOptions: f.mountOptions(), NullPermissions: true, RootStableAttr: &fs.StableAttr{Ino: number}}
 	server, err := fuse.NewServer(&protocol{RawFileSystem: fs.NewNodeFS(m.root, options), mount: m}, mountpoint, &options.MountOptions)

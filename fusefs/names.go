@@ -10,8 +10,8 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
 
+	"pnpmount/fusefs/internal/callers"
 	"pnpmount/internal/base/fileattr"
-	"pnpmount/internal/base/paths"
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/sys/nofollow"
 )
@@ -28,27 +28,23 @@ var (
 	_ fs.NodeRenamer   = (*node)(nil)
 )
 
-// pathFor returns the path of an entry that is about to change. The caller holds topology.
-func (n *node) pathFor(ctx context.Context, name string) (string, error) {
-	if err := mayWrite(ctx); err != nil {
-		return "", err
-	}
-	dir, err := n.entry()
-	return paths.Join(dir.Path(), name), err
-}
-
-// add makes an entry, and introduces it as child, or as a new node if that is nil.
-func (n *node) add(ctx context.Context, name string, child *node, out *fuse.EntryOut, create func(path string) error) (*fs.Inode, syscall.Errno) {
+// add has a writer make an entry, and introduces that as child, or as a new node if that is nil.
+func (n *node) add(ctx context.Context, name string, child *node, out *fuse.EntryOut, create func(w *overlay.Writer, path string) error) (*fs.Inode, syscall.Errno) {
 	f := n.mount.fs
+	c, err := n.mount.writer(ctx)
+	if err != nil {
+		return nil, f.errno(err)
+	}
 	f.topology.RLock()
 	defer f.topology.RUnlock()
-	path, err := n.pathFor(ctx, name)
+	path, err := n.pathFor(c, name, true)
 	if err == nil {
-		err = create(path)
+		err = create(c.Writer, path)
 	}
 	if err != nil {
 		return nil, f.errno(err)
 	}
+	n.mount.noteMade(c, path)
 	e, err := f.files.Stat(path)
 	if err != nil {
 		return nil, f.errno(err)
@@ -59,17 +55,18 @@ func (n *node) add(ctx context.Context, name string, child *node, out *fuse.Entr
 	return n.introduce(ctx, child, &e, out), 0
 }
 
-// addReal is add for an entry that create makes at a real path.
+// addReal is add for an entry other than a file, which create makes at a real path.
 func (n *node) addReal(ctx context.Context, name string, out *fuse.EntryOut, create func(real string) error) (*fs.Inode, syscall.Errno) {
-	return n.add(ctx, name, nil, out, func(path string) error { return n.mount.fs.files.Make(path, create) })
+	return n.add(ctx, name, nil, out, func(w *overlay.Writer, path string) error { return w.Make(path, create) })
 }
 
 func (n *node) Create(ctx context.Context, name string, flags, mode uint32, out *fuse.EntryOut) (*fs.Inode, fs.FileHandle, uint32, syscall.Errno) {
 	var file *os.File
-	inode, errno := n.addReal(ctx, name, out, func(real string) (err error) {
+	create := func(real string) (err error) {
 		file, err = nofollow.Open(real, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, mode)
 		return err
-	})
+	}
+	inode, errno := n.add(ctx, name, nil, out, func(w *overlay.Writer, path string) error { return w.MakeFile(path, create) })
 	switch {
 	case errno == 0:
 		table, child := &n.mount.fs.descriptors, nodeOf(inode)
@@ -87,13 +84,17 @@ func (n *node) Create(ctx context.Context, name string, flags, mode uint32, out 
 
 func (n *node) Tmpfile(ctx context.Context, _, mode uint32, out *fuse.EntryOut) (*fs.Inode, fs.FileHandle, uint32, syscall.Errno) {
 	f := n.mount.fs
-	f.topology.RLock()
-	defer f.topology.RUnlock()
-	dir, err := n.pathFor(ctx, "")
+	c, err := n.mount.writer(ctx)
 	if err != nil {
 		return nil, nil, 0, f.errno(err)
 	}
-	file, err := f.files.Nameless(dir, mode)
+	f.topology.RLock()
+	defer f.topology.RUnlock()
+	dir, err := n.entry()
+	if err != nil {
+		return nil, nil, 0, f.errno(err)
+	}
+	file, err := c.Nameless(dir.Path(), mode)
 	if err != nil {
 		return nil, nil, 0, f.errno(err)
 	}
@@ -108,7 +109,7 @@ func (n *node) Tmpfile(ctx context.Context, _, mode uint32, out *fuse.EntryOut) 
 	child := &node{mount: n.mount}
 	n.NewInode(ctx, child, fs.StableAttr{Mode: syscall.S_IFREG, Ino: f.numbers.of(attr.ID)})
 	child.fill(&attr, &out.Attr)
-	f.descriptors.keep(child, d, 0, true)
+	f.descriptors.keep(child, d, noFile, true)
 	return &child.Inode, nil, fuse.FOPEN_KEEP_CACHE, 0
 }
 
@@ -124,43 +125,43 @@ func (n *node) Mknod(ctx context.Context, name string, mode, _ uint32, out *fuse
 }
 
 func (n *node) Symlink(ctx context.Context, target, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
-	return n.add(ctx, name, nil, out, func(path string) error { return n.mount.fs.files.Symlink(target, path) })
+	return n.add(ctx, name, nil, out, func(w *overlay.Writer, path string) error { return w.Symlink(target, path) })
 }
 
 func (n *node) Link(ctx context.Context, target fs.InodeEmbedder, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
 	f, file := n.mount.fs, nodeOf(target.EmbeddedInode())
 	file.flags.Or(wasChanged)
-	return n.add(ctx, name, file, out, func(path string) error {
+	return n.add(ctx, name, file, out, func(w *overlay.Writer, path string) error {
 		e, err := file.entry()
 		if errors.Is(err, syscall.ENOENT) {
-			return file.name(path)
+			return file.name(w, path)
 		}
 		if err == nil {
 			err = f.files.CheckLink(&e, path)
 		}
 		if err == nil {
-			e, err = f.files.Writable(e.Path())
+			e, err = w.Writable(e.Path())
 		}
 		if err != nil {
 			return err
 		}
 		file.show(&e)
-		return f.files.Link(&e, path)
+		return w.Link(&e, path)
 	})
 }
 
 // name links a file from Tmpfile.
-func (n *node) name(path string) error {
+func (n *node) name(w *overlay.Writer, path string) error {
 	f := n.mount.fs
 	held := f.descriptors.acquire(n)
 	if held == nil {
 		return syscall.ENOENT
 	}
 	defer f.descriptors.release(held)
-	if n.shown.Load() != 0 {
+	if n.shown.Load() != noFile {
 		return syscall.ENOENT
 	}
-	return f.files.Make(path, func(real string) error { return nofollow.Name(held.file, real) })
+	return w.MakeFile(path, func(real string) error { return nofollow.Name(held.file, real) })
 }
 
 func (n *node) Unlink(ctx context.Context, name string) syscall.Errno {
@@ -173,16 +174,46 @@ func (n *node) Rmdir(ctx context.Context, name string) syscall.Errno {
 
 func (n *node) remove(ctx context.Context, name string, isDir bool) syscall.Errno {
 	f := n.mount.fs
-	f.topology.RLock()
-	defer f.topology.RUnlock()
-	path, err := n.pathFor(ctx, name)
+	c, err := n.mount.writer(ctx)
 	if err != nil {
 		return f.errno(err)
 	}
-	settle := nodeOf(n.GetChild(name)).pin()
-	err = f.files.Remove(path, isDir)
-	settle(err == nil)
+	f.topology.RLock()
+	defer f.topology.RUnlock()
+	err = n.removeAs(c, name, isDir)
+	if errors.Is(err, syscall.EIO) && c.HasListedModules() && n.isUnreadable(name) {
+		// Its zip is gone, and the rest of its package is about to go.
+		return 0
+	}
+	c.HasRemoved()
 	return f.errno(err)
+}
+
+func (n *node) removeAs(c *callers.Caller, name string, isDir bool) error {
+	child := nodeOf(n.GetChild(name))
+	if child != nil && child.has(isMadeUp) {
+		return nil
+	}
+	path, err := n.pathFor(c, name, false)
+	if err == nil {
+		err = n.mount.admitRemoval(c, path)
+	}
+	if err != nil {
+		return err
+	}
+	settle := child.pin()
+	err = c.Remove(path, isDir)
+	settle(err == nil)
+	return err
+}
+
+// isUnreadable reports whether an entry that the kernel knows cannot be looked up any more.
+func (n *node) isUnreadable(name string) bool {
+	dir, err := n.entry()
+	if err == nil {
+		_, err = n.mount.fs.files.Lookup(&dir, name)
+	}
+	return errors.Is(err, syscall.EIO)
 }
 
 // Rename runs with topology held for writing.
@@ -193,19 +224,26 @@ func (n *node) Rename(ctx context.Context, name string, newParent fs.InodeEmbedd
 	if !known {
 		return syscall.EINVAL
 	}
-	from, err := n.pathFor(ctx, name)
+	c, err := n.mount.verifiedWriter(ctx)
 	if err != nil {
 		return f.errno(err)
 	}
-	to, err := newDir.pathFor(ctx, newName)
+	from, err := n.pathFor(c, name, false)
+	if err != nil {
+		return f.errno(err)
+	}
+	to, err := newDir.pathFor(c, newName, true)
 	if err != nil {
 		return f.errno(err)
 	}
 	moved, other := nodeOf(n.GetChild(name)), nodeOf(newDir.GetChild(newName))
 	settle := other.pin()
-	err = f.files.Rename(from, to, mode)
+	err = c.Rename(from, to, mode)
 	if settle(err == nil && mode != overlay.Exchange); err != nil {
 		return f.errno(err)
+	}
+	if moved != nil && !moved.IsDir() {
+		n.mount.noteMade(c, to)
 	}
 	moved.follow(to)
 	if mode == overlay.Exchange {

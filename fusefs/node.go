@@ -21,7 +21,7 @@ type node struct {
 	// shown is the number of the file that is now behind the node. It starts as the node's inode
 	// number, which stays when the file is copied up or moved to another layer.
 	shown atomic.Uint64
-	// memo is a folder's filter of the misses that the kernel has cached, and a real file's ctime.
+	// memo is a folder's cached misses, and a real file's stamp. Use it only through their methods.
 	memo  atomic.Uint64
 	flags atomic.Uint32
 
@@ -36,7 +36,13 @@ const (
 	wasEntered        // by a lookup or a listing
 	wasRead           // by the kernel or the prefetcher
 	wasChanged        // a write or setattr has begun
+	isModules         // a workspace's node_modules
+	isSource          // in a live directory's real folder
+	isMadeUp          // for one caller, and in no tree
 )
+
+// noFile is what a node shows whose file has never had a name. No inode number is so low.
+const noFile = 0
 
 var (
 	_ fs.NodeLookuper    = (*node)(nil)
@@ -51,6 +57,28 @@ func nodeOf(inode *fs.Inode) *node {
 	n, _ := inode.Operations().(*node)
 	return n
 }
+
+func (n *node) has(flag uint32) bool { return n.flags.Load()&flag != 0 }
+
+// classify records what the requests that need no path have to know of the node's entry.
+func (n *node) classify(e *overlay.Entry) {
+	if e.IsModules() {
+		n.flags.Or(isModules)
+	}
+	if e.IsSource() {
+		n.flags.Or(isSource)
+	} else if n.has(isSource) {
+		n.flags.And(^isSource)
+	}
+}
+
+// noteCachedMiss adds a name to a folder's filter of the misses that the kernel has cached.
+func (n *node) noteCachedMiss(name string) { n.memo.Or(missBit(name)) }
+
+func (n *node) cachedMisses() uint64 { return n.memo.Load() }
+
+// swapStamp records a sign of a real file's content, and returns the one before, or 0.
+func (n *node) swapStamp(stamp uint64) uint64 { return n.memo.Swap(stamp) }
 
 // isFrozen reports whether the node still shows the content that it was made with.
 func (n *node) isFrozen() bool { return n.content != nil && n.shown.Load() == n.StableAttr().Ino }
@@ -91,6 +119,13 @@ func (n *node) entry() (overlay.Entry, error) {
 	}
 }
 
+// lockedEntry is entry for a caller that does not hold topology.
+func (n *node) lockedEntry() (overlay.Entry, error) {
+	n.mount.fs.topology.RLock()
+	defer n.mount.fs.topology.RUnlock()
+	return n.entry()
+}
+
 // accept reports whether e is the node's file, or a copy-up of it, which the node then shows.
 func (n *node) accept(e *overlay.Entry) bool {
 	numbers := &n.mount.fs.numbers
@@ -109,6 +144,7 @@ func (n *node) accept(e *overlay.Entry) bool {
 
 // show puts another file behind the node.
 func (n *node) show(e *overlay.Entry) {
+	n.classify(e)
 	if number := n.mount.fs.numbers.of(e.ID); n.shown.Swap(number) != number {
 		n.retire()
 		n.mount.fs.descriptors.drop(n)
@@ -142,9 +178,12 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs
 	if err != nil {
 		return nil, n.mount.fs.errno(err)
 	}
+	if request, _ := fuse.FromContext(ctx); name == gitignore && n.hidesFromGit(&dir, request.Pid) {
+		return n.introduceIgnoreAll(ctx, out), 0
+	}
 	child, e, err := n.child(&dir, name)
-	if err == syscall.ENOENT && cachesMiss(&dir, name) { //nolint:errorlint // The overlay wraps no miss.
-		n.memo.Or(missBit(name))
+	if err == syscall.ENOENT && cachesMiss(&dir, &e, name) { //nolint:errorlint // The overlay wraps no miss.
+		n.noteCachedMiss(name)
 		out.SetEntryTimeout(forever)
 	}
 	if err != nil {
@@ -206,6 +245,7 @@ func (n *node) introduce(ctx context.Context, child *node, e *overlay.Entry, out
 		child.shown.Store(number)
 		n.NewInode(ctx, child, fs.StableAttr{Mode: e.Type(), Ino: number, Gen: f.numbers.generation(number)})
 	}
+	child.classify(e)
 	child.describe(e, &out.Attr)
 	out.SetEntryTimeout(entryTimeout(e))
 	out.SetAttrTimeout(attrTimeout(e))

@@ -12,13 +12,13 @@ import (
 	"pnpmount/internal/sys/nofollow"
 )
 
-// withFile runs use on the node's real file, which is first copied up if it is to be changed.
-func (n *node) withFile(change bool, use func(*os.File) error) error {
+// withFile runs use on the node's real file, which is first copied up if there is a writer.
+func (n *node) withFile(w *overlay.Writer, use func(*os.File) error) error {
 	need := reading
-	if change {
+	if w != nil {
 		need = writing
 	}
-	d, err := n.open(need, change)
+	d, err := n.open(need, w)
 	if err != nil {
 		return err
 	}
@@ -30,8 +30,8 @@ func (n *node) withFile(change bool, use func(*os.File) error) error {
 var errNoRealFile = errors.New("no real file")
 
 // withAlias runs use on a path that leads to the node's real file itself, whatever its type.
-func (n *node) withAlias(change bool, use func(path string) error) error {
-	d, err := n.open(pinOnly, change)
+func (n *node) withAlias(w *overlay.Writer, use func(path string) error) error {
+	d, err := n.open(pinOnly, w)
 	if errors.Is(err, errNoRealFile) {
 		return nil
 	} else if err != nil {
@@ -39,26 +39,26 @@ func (n *node) withAlias(change bool, use func(path string) error) error {
 	}
 	f := n.mount.fs
 	defer f.descriptors.release(d)
-	if err := use(nofollow.Alias(d.file)); err != nil || !change || !n.IsDir() {
+	if err := use(nofollow.Alias(d.file)); err != nil || w == nil || !n.IsDir() {
 		return err
 	}
 	f.topology.RLock()
 	defer f.topology.RUnlock()
 	if dir, err := n.entry(); err == nil {
-		f.files.Touched(&dir)
+		w.Touched(&dir)
 	}
 	return nil
 }
 
-// open returns a descriptor that the caller must release.
-func (n *node) open(need access, change bool) (*descriptor, error) {
-	table := &n.mount.fs.descriptors
+// open returns a descriptor that the caller must release. w is nil unless the file is to be changed.
+func (n *node) open(need access, w *overlay.Writer) (*descriptor, error) {
+	table, change := &n.mount.fs.descriptors, w != nil
 	if change {
 		n.flags.Or(wasChanged)
 	}
 	held := table.acquire(n)
 	if held == nil || change && !held.inPlace {
-		d, err := n.openByPath(need, change)
+		d, err := n.openByPath(need, w)
 		if held != nil {
 			table.release(held)
 		}
@@ -67,7 +67,7 @@ func (n *node) open(need access, change bool) (*descriptor, error) {
 		}
 		// It has lost its name, perhaps just now, and was pinned before that.
 		if held = table.acquire(n); change && (held == nil || !held.inPlace) {
-			return n.copyNameless(held)
+			return n.copyNameless(w, held)
 		} else if held == nil {
 			return nil, syscall.ESTALE
 		}
@@ -86,7 +86,7 @@ func (n *node) open(need access, change bool) (*descriptor, error) {
 	return d, nil
 }
 
-func (n *node) openByPath(need access, change bool) (*descriptor, error) {
+func (n *node) openByPath(need access, w *overlay.Writer) (*descriptor, error) {
 	f := n.mount.fs
 	f.topology.RLock()
 	defer f.topology.RUnlock()
@@ -96,13 +96,15 @@ func (n *node) openByPath(need access, change bool) (*descriptor, error) {
 		return nil, err
 	case e.IsSymlink() && e.IsStructural():
 		return nil, errNoRealFile
-	case change && !e.ChangesInPlace():
-		if e, err = f.files.Writable(e.Path()); err != nil {
+	case w != nil && !e.ChangesInPlace():
+		if e, err = w.Writable(e.Path()); err != nil {
 			return nil, err
 		}
 		n.show(&e)
 	case e.DiskPath() == "":
 		return nil, errNoRealFile
+	case need == writing:
+		f.files.NoteOpened(&e)
 	}
 	d, err := openEntry(&e, need)
 	// Folders and links are rarely asked for twice, and a folder's upper side can be replaced.
@@ -153,7 +155,7 @@ func reopen(file *os.File, need access) (*os.File, error) {
 }
 
 // copyNameless gives a file of Yarn's that was removed while open a private copy to write to.
-func (n *node) copyNameless(held *descriptor) (*descriptor, error) {
+func (n *node) copyNameless(w *overlay.Writer, held *descriptor) (*descriptor, error) {
 	f := n.mount.fs
 	var original io.WriterTo = n.content
 	switch {
@@ -168,7 +170,7 @@ func (n *node) copyNameless(held *descriptor) (*descriptor, error) {
 	case !n.isFrozen():
 		return nil, syscall.ESTALE
 	}
-	file, err := f.files.Nameless("node_modules", n.mode&0o777)
+	file, err := w.Nameless("node_modules", n.mode&0o777)
 	if err != nil {
 		return nil, err
 	}
@@ -177,8 +179,8 @@ func (n *node) copyNameless(held *descriptor) (*descriptor, error) {
 		return nil, err
 	}
 	d := newDescriptor(file, writing, true)
-	n.shown.Store(0)
-	f.descriptors.keep(n, d, 0, true)
+	n.shown.Store(noFile)
+	f.descriptors.keep(n, d, noFile, true)
 	return d, nil
 }
 

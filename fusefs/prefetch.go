@@ -107,7 +107,7 @@ func pushAll(batch []*node) {
 }
 
 func (n *node) push(data []byte) {
-	if n.flags.Load()&(wasRead|wasChanged) != 0 {
+	if n.has(wasRead | wasChanged) {
 		return
 	}
 	// A damaged file is left for its reader to find.
@@ -115,7 +115,7 @@ func (n *node) push(data []byte) {
 		return
 	}
 	_ = n.WriteCache(0, data)
-	if n.flags.Load()&wasChanged != 0 || !n.isFrozen() {
+	if n.has(wasChanged) || !n.isFrozen() {
 		// A write has crossed it, so these bytes may be old.
 		_ = n.NotifyContent(0, 0)
 	}

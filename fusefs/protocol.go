@@ -6,6 +6,7 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"pnpmount/fusefs/internal/callers"
 	"pnpmount/internal/base/feature"
 )
 
@@ -60,12 +61,22 @@ func (p *protocol) CopyFileRange(<-chan struct{}, *fuse.CopyFileRangeIn) (uint32
 	return 0, fuse.ENOSYS
 }
 
-// Lookup holds topology until the node is in the tree, where a refresh will find it.
 func (p *protocol) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
-	status := p.lookup(cancel, header, name, out)
-	if header.NodeId == fuse.FUSE_ROOT_ID {
-		p.mount.noteLookup(header.Pid, name)
+	f := p.mount.fs
+	if err := f.verifyForReading(); err != nil {
+		return fuse.Status(f.errno(err))
 	}
+	lookUp := func() fuse.Status {
+		// Until the node is in the tree, where a refresh will find it.
+		f.topology.RLock()
+		defer f.topology.RUnlock()
+		return p.RawFileSystem.Lookup(cancel, header, name, out)
+	}
+	if callers.IsTelling(name) {
+		return p.mount.lookUpTelling(header, name, lookUp)
+	}
+	status := lookUp()
+	f.awaitDrops()
 	if status == fuse.ENOENT && out.EntryValid > 0 {
 		// Success without a node is a miss that the kernel may cache.
 		return fuse.OK
@@ -73,15 +84,13 @@ func (p *protocol) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name st
 	return status
 }
 
-func (p *protocol) lookup(cancel <-chan struct{}, header *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
-	p.mount.fs.topology.RLock()
-	defer p.mount.fs.topology.RUnlock()
-	return p.RawFileSystem.Lookup(cancel, header, name, out)
-}
-
 func (p *protocol) Rename(cancel <-chan struct{}, in *fuse.RenameIn, from, to string) fuse.Status {
-	p.mount.fs.topology.Lock()
-	defer p.mount.fs.topology.Unlock()
+	f := p.mount.fs
+	if err := f.verify(); err != nil {
+		return fuse.Status(f.errno(err))
+	}
+	f.topology.Lock()
+	defer f.topology.Unlock()
 	return p.RawFileSystem.Rename(cancel, in, from, to)
 }
 

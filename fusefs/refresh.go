@@ -1,6 +1,7 @@
 package fusefs
 
 import (
+	"errors"
 	"slices"
 	"strings"
 
@@ -10,14 +11,32 @@ import (
 	"pnpmount/layout"
 )
 
-// Update makes every mount show a new tree of the same project. What is the same in both keeps its
-// inodes, its cached data and its open files.
+// Update makes every mount show a new tree of the same project, which may have moved. What is the
+// same in both keeps its inodes, its cached data and its open files.
 func (f *FileSystem) Update(tree *layout.Tree) {
 	f.refreshing.Lock()
 	defer f.refreshing.Unlock()
+	store, hasMoved := f.files.Store(), tree.Project() != f.files.Tree().Project()
+	if hasMoved {
+		var err error
+		if store, err = state.Open(tree.Project(), f.options.ReadOnly); err != nil {
+			f.options.Report(err.Error())
+			return
+		}
+	}
 	f.topology.Lock()
-	f.files.SetTree(tree)
+	f.files.SetTree(tree, store)
 	f.topology.Unlock()
+	f.refresh(hasMoved)
+}
+
+// Suspend makes all that lies in node_modules fail with EIO until the next [FileSystem.Update], for
+// a tree that is known to be wrong. The reason goes to the log.
+func (f *FileSystem) Suspend(reason string) {
+	f.refreshing.Lock()
+	defer f.refreshing.Unlock()
+	f.files.Suspend(reason)
+	f.settle()
 	f.refresh(false)
 }
 
@@ -130,7 +149,7 @@ func (f *FileSystem) eachNodeAt(path string, visit func(*node)) {
 // refresh has the kernel drop what is no longer true of a folder, and of those below it that
 // descends accepts.
 func (n *node) refresh(descends func(*overlay.Entry) bool) {
-	if n.IsRoot() && n.flags.Load()&wasEntered == 0 {
+	if n.IsRoot() && !n.has(wasEntered) {
 		// The kernel starts a root with no permissions, and would ignore an answer with the real
 		// ones that crossed a notification.
 		return
@@ -161,7 +180,7 @@ func (n *node) compare(descends func(*overlay.Entry) bool) (stale []string, chan
 	f := n.mount.fs
 	f.topology.RLock()
 	defer f.topology.RUnlock()
-	known, misses := n.Children(), n.memo.Load()
+	known, misses := n.Children(), n.cachedMisses()
 	dir, err := n.entry()
 	if err != nil {
 		return nil, nil, nil
@@ -170,7 +189,12 @@ func (n *node) compare(descends func(*overlay.Entry) bool) (stale []string, chan
 		if dir.InProject() && !inode.IsDir() {
 			continue // the kernel asks about these each time
 		}
-		switch child, e, err := n.child(&dir, name); {
+		child, e, err := n.child(&dir, name)
+		_, isSuspended := errors.AsType[*overlay.Suspension](err)
+		switch {
+		case isSuspended:
+			n.detach(name, nodeOf(inode))
+			stale = append(stale, name)
 		case child == nil && (err == nil || n.GetChild(name) != inode):
 			stale = append(stale, name)
 		case child == nil:

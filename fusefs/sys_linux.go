@@ -36,9 +36,13 @@ func writeAt(fd int, data []byte, offset int64) (int, error) {
 var _ fs.NodeAllocater = (*node)(nil)
 
 func (n *node) Allocate(ctx context.Context, _ fs.FileHandle, offset, size uint64, mode uint32) syscall.Errno {
-	err := mayWrite(ctx)
+	from := int64(offset)
+	if mode&^unix.FALLOC_FL_KEEP_SIZE == 0 {
+		from = atEnd // It only adds room.
+	}
+	c, err := n.fileWriter(ctx)
 	if err == nil {
-		err = n.withFile(true, func(file *os.File) error { return unix.Fallocate(int(file.Fd()), mode, int64(offset), int64(size)) })
+		err = n.overwrite(c, from, func(file *os.File) error { return unix.Fallocate(int(file.Fd()), mode, int64(offset), int64(size)) })
 	}
 	return n.mount.fs.errno(err)
 }

@@ -27,7 +27,7 @@ func (n *node) Getxattr(_ context.Context, name string, value []byte) (uint32, s
 		return 0, fs.ENOATTR
 	}
 	size, errno := 0, fs.ENOATTR
-	err := n.withAlias(false, func(path string) (err error) {
+	err := n.withAlias(nil, func(path string) (err error) {
 		errno = 0
 		size, err = unix.Getxattr(path, name, value)
 		return err
@@ -44,7 +44,7 @@ func (n *node) Listxattr(_ context.Context, out []byte) (uint32, syscall.Errno) 
 		return 0, 0
 	}
 	var list []byte
-	err := n.withAlias(false, func(path string) error {
+	err := n.withAlias(nil, func(path string) error {
 		size, err := unix.Listxattr(path, nil)
 		if size > 0 {
 			list = make([]byte, size)
@@ -77,9 +77,9 @@ func (n *node) changeXattr(ctx context.Context, name string, change func(path st
 	if !strings.HasPrefix(name, userPrefix) {
 		return syscall.ENOTSUP
 	}
-	err := mayWrite(ctx)
+	c, err := n.fileWriter(ctx)
 	if err == nil {
-		err = n.withAlias(true, change)
+		err = n.withAlias(c.Writer, change)
 	}
 	return n.mount.fs.errno(err)
 }

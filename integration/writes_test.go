@@ -91,7 +91,7 @@ func TestLiveDirectoriesTakeEditsButNoDeletions(t *testing.T) {
 		"save from a cache":   {"mkdir ../.cache; echo x >../.cache/t; mv ../.cache/t lib/a.js", "a.js:x deep/b.js:b", ""},
 		"save, then move":     {"echo x >lib/.tmp; mv lib/.tmp lib/a.js; mv lib/a.js lib/c", "c:x deep/b.js:b", "a.js:x deep/b.js:b"},
 		"delete":              {"rm -r lib/deep", "a.js:a", "a.js:a deep/b.js:b"},
-		"delete a new file":   {"echo x >lib/c; rm lib/c", "a.js:a deep/b.js:b", "a.js:a c:x deep/b.js:b"},
+		"delete a new file":   {"echo x >lib/c; rm lib/c", "a.js:a deep/b.js:b", ""},
 		"delete, make anew":   {"rm -r lib; mkdir lib; echo x >lib/a.js", "a.js:x", "a.js:a deep/b.js:b"},
 		"move":                {"mv lib/deep lib/far; echo x >>lib/far/b.js", "a.js:a far/b.js:bx", "a.js:a deep/b.js:b"},
 		"move onto another":   {"mv lib/deep/b.js lib/a.js", "a.js:b", "a.js:a deep/b.js:b"},

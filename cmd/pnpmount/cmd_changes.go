@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"pnpmount/internal/base/printable"
+	"pnpmount/internal/project"
 	"pnpmount/layout"
 )
 
@@ -18,7 +19,10 @@ func newChangesCommand() *cobra.Command {
 		Long: `List what was written into node_modules, by its path in the hoisted layout.
 
 An entry is added, modified or deleted. It is unused if the tree no longer shows it, as after an
-upgrade of its package.`,
+upgrade of its package.
+
+What a write or a deletion has taken from a workspace or a portal is listed as kept, with the path
+of its copy. Copy that back to undo the change.`,
 		Example:           "  pnpmount changes\n  pnpmount changes ./project --json",
 		Args:              takes(cobra.MaximumNArgs(1)),
 		ValidArgsFunction: completeFolders,
@@ -28,12 +32,12 @@ upgrade of its package.`,
 	return cmd
 }
 
-func runChanges(project string, asJSON bool) error {
-	manifest, err := openProject(project)
+func runChanges(path string, asJSON bool) error {
+	manifest, err := project.Open(path)
 	if err != nil {
 		return err
 	}
-	files, err := openFiles(manifest, layout.Options{})
+	files, err := project.Files(manifest, layout.Options{})
 	if err != nil {
 		return err
 	}
@@ -59,6 +63,12 @@ func runChanges(project string, asJSON bool) error {
 			line += "  (" + strings.Join(about, ", ") + ")"
 		}
 		say("%s", line)
+		if c.Copy != "" {
+			say("          copy  %s", c.Copy)
+		}
+		if c.Source != "" {
+			say("          of    %s", c.Source)
+		}
 	}
 	return nil
 }

@@ -23,6 +23,7 @@ func newDoctorCommand() *cobra.Command {
   freshness         whether it agrees with yarn.lock and the package.json files, by content
   folders           whether workspaces, portals and unplugged packages are there
   archives          the checksum of every file in every zip
+  writes            whether files were deleted from packages
   mounts            whether any is dead or hung
 
 It changes nothing. The exit code is 1 if there is a problem, and 0 if there are only warnings.`,

@@ -17,6 +17,7 @@ import (
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/base/progress"
 	"pnpmount/internal/export"
+	"pnpmount/internal/project"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
 )
@@ -44,7 +45,7 @@ the same tar on every machine.`,
 	return cmd
 }
 
-func runExport(project, dest string, options layout.Options) error {
+func runExport(path, dest string, options layout.Options) error {
 	if dest == standardOutput && isTerminal(os.Stdout) {
 		return fmt.Errorf("%w: a tar is not written to a terminal; redirect it, or name a .tar", export.ErrDestination)
 	}
@@ -52,7 +53,7 @@ func runExport(project, dest string, options layout.Options) error {
 	if err != nil {
 		return err
 	}
-	manifest, err := openProject(project)
+	manifest, err := project.Open(path)
 	if err != nil {
 		return err
 	}
@@ -72,7 +73,7 @@ func runExport(project, dest string, options layout.Options) error {
 		options.Hide = destination.Paths()
 		options.ModulesOnly = options.ModulesOnly || filepath.Base(dest) == "node_modules"
 	}
-	files, err := openFiles(manifest, options)
+	files, err := project.Files(manifest, options)
 	if err != nil {
 		return err
 	}

@@ -14,15 +14,16 @@ import (
 	"github.com/spf13/cobra"
 
 	"pnpmount/internal/base/printable"
+	"pnpmount/internal/control"
 	"pnpmount/internal/export"
-	"pnpmount/internal/sandbox"
-	"pnpmount/internal/session"
-	"pnpmount/internal/sys/background"
+	"pnpmount/internal/run"
+	"pnpmount/internal/server"
 	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/sys/role"
 )
 
 type mountOptions struct {
-	session.Config
+	server.Config
 	foreground bool
 }
 
@@ -53,10 +54,11 @@ It returns once the mount answers, and then follows Yarn's changes until it is u
 				cmd.SetOut(os.Stderr)
 				return errors.Join(cmd.Help(), exitWith(exitUsage))
 			}
-			if options.Project = args[0]; len(args) == 2 {
+			options.Project = args[0]
+			if len(args) == 2 {
 				options.Mountpoint = args[1]
 			}
-			if options.foreground || background.IsDaemon() {
+			if _, isDaemon := role.Daemon.Given(); isDaemon || options.foreground {
 				return serveMount(options)
 			}
 			return mountInBackground(commandLine)
@@ -68,8 +70,8 @@ It returns once the mount answers, and then follows Yarn's changes until it is u
 	flags.BoolVar(&options.ReadOnly, "read-only", false, "refuse all writes")
 	flags.BoolVar(&options.AllowOther, "allow-other", false, "let other users read the mount, such as a container engine's root")
 	flags.BoolVarP(&options.foreground, "foreground", "f", false, "stay in the foreground, and unmount on Ctrl-C")
-	flags.BoolVar(&options.ForRuns, sandbox.LeaseFlag, false, "")
-	flags.Lookup(sandbox.LeaseFlag).Hidden = true
+	flags.BoolVar(&options.ForRuns, run.LeaseFlag, false, "")
+	flags.Lookup(run.LeaseFlag).Hidden = true
 	return cmd
 }
 
@@ -91,11 +93,11 @@ func checkMountArgs(cmd *cobra.Command, args []string) error {
 }
 
 func mountInBackground(commandLine []string) error {
-	mountpoint, err := background.Start(commandLine, os.Stdout, os.Stderr)
+	mountpoint, err := role.StartDaemon(commandLine, os.Stdout, os.Stderr)
 	if err != nil {
 		return err
 	}
-	if health := (mounts.Mount{Path: mountpoint}).Probe(); health == mounts.Dead {
+	if health := (mounts.Mount{Path: mountpoint}).Probe(mounts.Patience); health == mounts.Dead {
 		_ = mounts.Detach(mountpoint)
 		return fmt.Errorf("the process that served %s has died; `pnpmount --foreground` shows why", mountpoint)
 	}
@@ -110,26 +112,25 @@ func serveMount(options mountOptions) error {
 	}
 	stopping, cancel := signal.NotifyContext(context.Background(), signals...)
 	defer cancel()
-	detached, cancel := signal.NotifyContext(stopping, session.DetachSignal)
+	detached, cancel := signal.NotifyContext(stopping, control.DetachSignal)
 	defer cancel()
-	signal.Ignore(syscall.SIGPIPE)
+	// A server that is stopped blocks every reader, and the shell that would continue it among them.
+	signal.Ignore(syscall.SIGPIPE, syscall.SIGTTIN, syscall.SIGTTOU)
+	suspensions := make(chan os.Signal, 1)
+	signal.Notify(suspensions, syscall.SIGTSTP)
+	go refuseSuspension(suspensions)
 
-	if err := requireExisting(options.Project); err != nil {
-		return err
-	}
-	s, err := session.Start(options.Config)
+	s, err := server.Start(options.Config)
 	if err != nil {
 		return err
 	}
+	role.BecomeServer()
 	announceMount(s)
 	if options.foreground {
-		s.EchoLog(os.Stderr)
-	} else if err := background.Ready(s.Mountpoints()[0], s.LogFile()); err != nil {
+		defer s.EchoLog(os.Stderr)()
+	} else if err := role.Ready(s.Status().Mountpoints[0], s.LogFile()); err != nil {
 		s.Stop()
 		return err
-	}
-	if options.ForRuns {
-		detached = sandbox.WhileLeased(detached, s.Tree().Project())
 	}
 	s.Serve(detached)
 	if !options.ForRuns {
@@ -138,7 +139,13 @@ func serveMount(options mountOptions) error {
 	return nil
 }
 
-func announceMount(s *session.Session) {
+func refuseSuspension(asked <-chan os.Signal) {
+	for range asked {
+		note("suspending would block everything that reads the mount; Ctrl-C unmounts, and without --foreground it runs in the background")
+	}
+}
+
+func announceMount(s *server.Server) {
 	tree, config := s.Tree(), s.Config()
 	for _, warning := range s.Warnings() {
 		warn(warning)
@@ -150,7 +157,7 @@ func announceMount(s *session.Session) {
 	where, caution, handle := "at "+config.Mountpoint, "", config.Mountpoint
 	switch {
 	case config.Mountpoint == "":
-		where, handle = "in place, on "+printable.Count(len(s.Mountpoints()), "node_modules folder"), tree.Dir()
+		where, handle = "in place, on "+printable.Count(len(s.Status().Mountpoints), "node_modules folder"), tree.Dir()
 	case !config.Layout.ModulesOnly:
 		if !config.ReadOnly {
 			caution = " Edits and deletions outside node_modules reach the project."

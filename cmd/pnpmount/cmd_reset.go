@@ -6,8 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"pnpmount/internal/control"
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/overlay/state"
+	"pnpmount/internal/project"
 )
 
 func newResetCommand() *cobra.Command {
@@ -18,7 +20,8 @@ func newResetCommand() *cobra.Command {
 		Long: `Discard what was written into node_modules: everything, or that of the given packages.
 
 A PACKAGE is a name, name@version, or an entry that was added to node_modules, such as .cache.
-Mounts show the result at once. Edits to workspaces and portals are in their sources, and stay.`,
+Mounts show the result at once. Edits to workspaces and portals are in their sources, and stay.
+So do the copies that "pnpmount changes" lists as kept.`,
 		Example:           "  pnpmount reset\n  pnpmount reset lodash .vite\n  pnpmount reset ./project react@18.3.1",
 		ValidArgsFunction: completeFolders,
 		RunE: func(_ *cobra.Command, args []string) error {
@@ -47,8 +50,8 @@ func splitResetArgs(args []string) (project string, packages []string) {
 	return ".", args
 }
 
-func runReset(project string, packages []string, asJSON bool) error {
-	manifest, err := openProject(project)
+func runReset(path string, packages []string, asJSON bool) error {
+	manifest, err := project.Open(path)
 	if err != nil {
 		return err
 	}
@@ -57,9 +60,13 @@ func runReset(project string, packages []string, asJSON bool) error {
 		return err
 	}
 	discarded, err := overlay.Reset(store, manifest, packages)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	for _, failure := range control.ResetAll(manifest.Dir()) {
+		warn(failure.Error())
+	}
+	switch {
 	case asJSON:
 		return printJSON(discarded)
 	case len(discarded) == 0:

@@ -11,6 +11,7 @@ import (
 
 	"pnpmount/internal/base/paths"
 	"pnpmount/internal/base/printable"
+	"pnpmount/internal/project"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/pnp"
 )
@@ -118,7 +119,7 @@ func resolverFor(options resolveOptions) (*pnp.Resolver, string, error) {
 	if err != nil {
 		return nil, "", err
 	}
-	manifest, err := openProject(cmp.Or(options.project, "."))
+	manifest, err := project.OpenClosest(cmp.Or(options.project, "."))
 	if err != nil && options.project == "" && options.from != "" {
 		if manifest, err = pnp.Open(issuer); errors.Is(err, pnp.ErrNoManifest) {
 			err = fmt.Errorf("%w\n  for a file outside its project, as in the global cache, name the project with --project", err)

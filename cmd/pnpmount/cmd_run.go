@@ -8,7 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"pnpmount/internal/sandbox"
+	"pnpmount/internal/project"
+	"pnpmount/internal/run"
 	"pnpmount/layout"
 )
 
@@ -45,18 +46,14 @@ not found, 126 if it cannot be run, and one of those in "pnpmount --help" if the
 }
 
 func runRun(options runOptions, command []string) error {
-	manifest, err := openProject(options.project)
+	manifest, err := project.Open(options.project)
 	if err != nil {
 		return err
 	}
-	if options.layout.Workspace != "" {
-		workspace, err := layout.FindWorkspace(manifest, options.layout.Workspace)
-		if err != nil {
-			return err
-		}
-		options.layout.Workspace = workspace.Location
+	if options.layout, err = project.Anchor(manifest, options.layout); err != nil {
+		return err
 	}
-	status, err := sandbox.Run(sandbox.Job{Manifest: manifest, Layout: options.layout, Command: command})
+	status, err := run.Run(run.Job{Manifest: manifest, Layout: options.layout, Command: command})
 	switch {
 	case err != nil:
 		return err

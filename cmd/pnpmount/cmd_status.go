@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"pnpmount/internal/base/printable"
-	"pnpmount/internal/session"
+	"pnpmount/internal/control"
 	"pnpmount/internal/sys/mounts"
 )
 
@@ -34,7 +34,7 @@ func addJSONFlag(cmd *cobra.Command, asJSON *bool) {
 }
 
 func runStatus(asJSON bool) error {
-	all, err := session.List()
+	all, err := control.List()
 	switch {
 	case err != nil:
 		return err
@@ -49,7 +49,7 @@ func runStatus(asJSON bool) error {
 	return nil
 }
 
-func printStatus(s session.Status) {
+func printStatus(s control.Status) {
 	c := green
 	if s.State != mounts.OK {
 		c = red

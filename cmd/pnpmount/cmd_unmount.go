@@ -1,10 +1,12 @@
 package main
 
 import (
+	"fmt"
+
 	"github.com/spf13/cobra"
 
 	"pnpmount/internal/base/printable"
-	"pnpmount/internal/session"
+	"pnpmount/internal/control"
 	"pnpmount/internal/sys/mounts"
 )
 
@@ -30,16 +32,22 @@ func runUnmount(path string, lazy bool) error {
 	if path == "" {
 		return usageErrorf("the path is empty")
 	}
-	ended, err := session.Unmount(path, lazy)
+	ended, err := control.Unmount(path, lazy)
 	for _, s := range ended {
-		what := s.Mountpoints[0]
-		if len(s.Mountpoints) > 1 {
-			what = printable.Count(len(s.Mountpoints), "node_modules folder") + " in " + s.Project
+		what := printable.Count(len(s.Mountpoints), "node_modules folder") + " in " + s.Project
+		if len(s.Mountpoints) == 1 {
+			what = s.Mountpoints[0]
 		}
-		if s.State == mounts.Dead {
+		switch {
+		case len(s.Mountpoints) == 0:
+			say("Ended the process that was waiting to mount %s again.", s.Project)
+		case s.State == mounts.Dead:
 			say("Cleared the dead mount of %s.", what)
-		} else {
+		default:
 			say("Unmounted %s.", what)
+		}
+		if s.State == mounts.Hung && s.PID != 0 {
+			warn(fmt.Sprintf("its process does not answer; if it is stopped, `kill -CONT %d` lets it end", s.PID))
 		}
 	}
 	return err

@@ -8,6 +8,7 @@ import (
 
 	"pnpmount/archive"
 	"pnpmount/internal/base/printable"
+	"pnpmount/internal/project"
 	"pnpmount/internal/why"
 	"pnpmount/layout"
 	"pnpmount/pnp"
@@ -49,13 +50,13 @@ The exit code is 1 if the project has no such package.`,
 }
 
 func runWhy(query string, options whyOptions) error {
-	manifest, err := openProject(options.project)
+	manifest, err := project.Open(options.project)
 	if err != nil {
 		return err
 	}
 	zips := archive.NewCache(archive.Limits{})
 	defer zips.Close()
-	tree, err := layout.New(manifest, zips, options.tree)
+	tree, err := project.Plan(manifest, zips, options.tree)
 	if err != nil {
 		return err
 	}

@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 
+	"pnpmount/internal/backend"
 	"pnpmount/internal/export"
 	"pnpmount/internal/overlay/state"
 	"pnpmount/internal/project/inplace"
-	"pnpmount/internal/sandbox"
-	"pnpmount/internal/session"
-	"pnpmount/internal/sys/background"
+	"pnpmount/internal/run"
 	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/sys/role"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )
@@ -50,7 +50,7 @@ func exitWith(code int) error {
 	if code == 0 {
 		return nil
 	}
-	return &background.ExitError{Code: code}
+	return &role.ExitError{Code: code}
 }
 
 var exitCodes = []struct {
@@ -60,10 +60,10 @@ var exitCodes = []struct {
 	{exitUsage, []error{errUsage, layout.ErrUnknownWorkspace}},
 	{exitProject, []error{pnp.ErrNoManifest, pnp.ErrDamagedManifest, pnp.ErrUnsupported, layout.ErrNoCache, state.ErrUnusable}},
 	{exitNoFUSE, []error{mounts.ErrNoFUSE}},
-	{exitDestination, []error{session.ErrMountpoint, session.ErrMounted, inplace.ErrOccupied, export.ErrDestination}},
+	{exitDestination, []error{backend.ErrMountpoint, backend.ErrMounted, inplace.ErrOccupied, export.ErrDestination}},
 	{exitBusy, []error{mounts.ErrBusy}},
-	{exitNotRunnable, []error{sandbox.ErrNotRunnable}},
-	{exitNotFound, []error{sandbox.ErrNotFound}},
+	{exitNotRunnable, []error{run.ErrNotRunnable}},
+	{exitNotFound, []error{run.ErrNotFound}},
 }
 
 // fail reports an error, if there is one, and returns its exit code.
@@ -71,7 +71,7 @@ func fail(err error) int {
 	if err == nil {
 		return 0
 	}
-	if exit, ok := errors.AsType[*background.ExitError](err); ok {
+	if exit, ok := errors.AsType[*role.ExitError](err); ok {
 		return exit.Code
 	}
 	tell("error", red, err.Error())

@@ -7,23 +7,24 @@ import (
 	"path/filepath"
 	"runtime/debug"
 
-	"pnpmount/internal/backend/guard"
-	"pnpmount/internal/sandbox"
+	"pnpmount/internal/backend/fuse/guard"
+	"pnpmount/internal/run"
 )
 
 // version is set by the release build.
 var version string
 
-func main() { os.Exit(run()) }
+func main() { os.Exit(play()) }
 
-func run() int {
-	if guard.IsGuard() {
-		guard.Watch()
+// play does what the process was started for, and returns its exit code.
+func play() int {
+	if server, ok := guard.Role.Given(); ok {
+		guard.Watch(server)
 		return 0
 	}
 	paceCollector()
-	if job, ok := sandbox.Inside(); ok {
-		return sandbox.Continue(job, warn, fail)
+	if code, ok := run.Continue(run.Reporter{Warn: warn, Fail: fail}); ok {
+		return code
 	}
 	args := os.Args[1:]
 	if filepath.Base(os.Args[0]) == mountHelperName {

@@ -23,7 +23,7 @@ import (
 
 // checkFolders checks the packages that are on the disk. It returns the others: by
 // zip, the folders that it must hold.
-func (p *project) checkFolders(c check) map[string][]string {
+func (p *subject) checkFolders(c check) map[string][]string {
 	zipped, seen := map[string][]string{}, map[string]bool{}
 	isOptional := p.optionalPackages()
 	present := 0
@@ -60,7 +60,7 @@ func (p *project) checkFolders(c check) map[string][]string {
 }
 
 // optionalPackages returns the test for a package that only some platforms install.
-func (p *project) optionalPackages() func(*pnp.Package) bool {
+func (p *subject) optionalPackages() func(*pnp.Package) bool {
 	if p.pnpm {
 		// Without pnpm's list of what it skipped, every absence is reported.
 		record, _ := textfile.Read(filepath.Join(p.Dir(), "node_modules", ".modules.yaml"), 64<<20)
@@ -89,7 +89,7 @@ func splitZip(location string) (zip, inside string) {
 	}
 }
 
-func (p *project) checkArchives(c check, zipped map[string][]string, progress func(done, total int)) {
+func (p *subject) checkArchives(c check, zipped map[string][]string, progress func(done, total int)) {
 	cache := archive.NewCache(archive.Limits{})
 	defer cache.Close()
 	zips := slices.Sorted(maps.Keys(zipped))

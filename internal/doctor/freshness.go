@@ -17,7 +17,7 @@ import (
 // freshness holds the manifest against the files that it was made from. It compares
 // content, because a checkout or a copy gives files any times at all.
 type freshness struct {
-	*project
+	*subject
 	check
 	// resolved gives the lockfile's resolution for a name and a plain range.
 	resolved map[[2]string]string
@@ -28,8 +28,8 @@ type freshness struct {
 	said    map[string]bool
 }
 
-func (p *project) checkFreshness(c check) {
-	f := freshness{project: p, check: c, resolved: map[[2]string]string{}, overridden: map[string]bool{}, partial: map[pnp.Locator]bool{}, said: map[string]bool{}}
+func (p *subject) checkFreshness(c check) {
+	f := freshness{subject: p, check: c, resolved: map[[2]string]string{}, overridden: map[string]bool{}, partial: map[pnp.Locator]bool{}, said: map[string]bool{}}
 	if p.lock != nil {
 		f.indexDescriptors()
 	}

@@ -4,7 +4,7 @@ import (
 	"strings"
 
 	"pnpmount/internal/base/printable"
-	"pnpmount/internal/sandbox"
+	"pnpmount/internal/run"
 	"pnpmount/internal/sys/mounts"
 )
 
@@ -17,7 +17,7 @@ func (r *Report) CheckMachine() {
 	fuse.otherwise("you can mount")
 
 	namespaces := r.check("namespaces")
-	if err := sandbox.CheckNamespaces(); err != nil {
+	if err := run.CheckNamespaces(); err != nil {
 		namespaces.add(Warning, "%v, so `pnpmount run` mounts in place, where other processes see it; on Linux, root can allow them "+
 			"with the sysctls user.max_user_namespaces and kernel.apparmor_restrict_unprivileged_userns, or in the container's seccomp profile", err)
 	}
@@ -36,7 +36,7 @@ func (r *Report) CheckMounts() {
 	health := make([]chan mounts.Health, len(list))
 	for i, mount := range list {
 		health[i] = make(chan mounts.Health, 1)
-		go func() { health[i] <- mount.Probe() }()
+		go func() { health[i] <- mount.Probe(mounts.Patience) }()
 	}
 	for i, mount := range list {
 		status := Problem

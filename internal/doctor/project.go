@@ -7,13 +7,13 @@ import (
 	"path/filepath"
 
 	"pnpmount/internal/base/printable"
-	"pnpmount/internal/overlay/state"
+	"pnpmount/internal/project"
 	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
 )
 
-// A project is what the checks of one project share.
-type project struct {
+// A subject is what the checks of one project share.
+type subject struct {
 	*pnp.Manifest
 	lock *yarnlock.Lockfile // nil if there is none to read
 	// instances leaves out the templates of virtual ones, which are never read.
@@ -26,17 +26,16 @@ type project struct {
 // that has been read, by one goroutine at a time.
 func (r *Report) CheckProject(path string, progress func(done, total int)) {
 	if _, err := os.Lstat(path); err != nil {
-		// A mistyped path must not mean the project above it.
 		r.check("manifest").add(Problem, "%v; name a folder of a Yarn project", err)
 		return
 	}
-	m, err := pnp.Open(path)
+	m, err := project.Open(path)
 	if err != nil {
 		r.check("manifest").add(Problem, "%v", err)
 		return
 	}
 	r.Project = m.Dir()
-	p := &project{Manifest: m, install: "`yarn install`"}
+	p := &subject{Manifest: m, install: "`yarn install`"}
 	for instance := range m.Walk() {
 		p.instances = append(p.instances, instance)
 	}
@@ -56,9 +55,7 @@ func (r *Report) CheckProject(path string, progress func(done, total int)) {
 	p.checkFreshness(fresh)
 	zipped := p.checkFolders(r.check("folders"))
 	p.checkArchives(r.check("archives"), zipped, progress)
-	if _, err := state.Open(m.Dir(), true); err != nil {
-		r.check("writes").add(Problem, "%v", err)
-	}
+	p.checkWrites(r.check("writes"))
 }
 
 // CheckProjectIfAny is [Report.CheckProject] for a folder that nobody named, and which
@@ -77,7 +74,7 @@ func (r *Report) CheckProjectIfAny(dir string, progress func(done, total int)) {
 	r.CheckProject(dir, progress)
 }
 
-func (p *project) checkManifest(c check) {
+func (p *subject) checkManifest(c check) {
 	for _, instance := range p.instances {
 		for _, d := range instance.Dependencies {
 			if d.Target != (pnp.Locator{}) && p.Package(d.Target) == nil {

@@ -2,6 +2,7 @@ package overlay
 
 import (
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -13,7 +14,7 @@ import (
 // A Change is something that was written into node_modules.
 type Change struct {
 	// Kind is "added", "modified" or "deleted". It is "unused" where the tree shows it no more,
-	// as after an upgrade of its package.
+	// as after an upgrade of its package, and "kept" for a copy of what a write has taken away.
 	Kind string `json:"kind"`
 	// Package is "name@reference", or "" for what lies in no package.
 	Package string `json:"package"`
@@ -22,14 +23,17 @@ type Change struct {
 	Path  string `json:"path"`
 	Files int    `json:"files"`
 	Bytes int64  `json:"bytes"`
+	// Copy is the real path of what was kept, and Source that of the file which it was taken from.
+	Copy   string `json:"copy,omitempty"`
+	Source string `json:"source,omitempty"`
 }
 
-// Changes lists what the layers hold, by path.
+// Changes lists what the layers hold, by path, and then the kept copies, the oldest first.
 func (f *FS) Changes() ([]Change, error) {
 	changes := []Change{}
-	for _, key := range f.store.Keys() {
-		l := changeLister{FS: f, layer: f.store.Layer(key)}
-		if !strings.HasPrefix(key, "./") {
+	for _, key := range f.Store().Keys() {
+		l := changeLister{FS: f, layer: f.Store().Layer(key)}
+		if kindOf(key) == packageLayer {
 			l.pkg = key
 		}
 		if homes := f.Tree().PathsOf(key); len(homes) > 0 {
@@ -41,6 +45,11 @@ func (f *FS) Changes() ([]Change, error) {
 		changes = append(changes, l.changes...)
 	}
 	slices.SortStableFunc(changes, func(a, b Change) int { return strings.Compare(a.Path, b.Path) })
+	for _, kept := range f.Store().Kept() {
+		change := Change{Kind: "kept", Package: kept.Package, Path: kept.Path, Copy: kept.Copy, Source: kept.Source}
+		change.measure(kept.Copy)
+		changes = append(changes, change)
+	}
 	return changes, nil
 }
 
@@ -81,26 +90,32 @@ func (l *changeLister) walk(dir string) error {
 			}
 		}
 		if change.Kind != "deleted" {
-			measure(real, &change)
+			change.measure(real)
 		}
 		l.changes = append(l.changes, change)
 	}
 	return nil
 }
 
-func measure(real string, change *Change) {
+func (c *Change) measure(real string) {
+	c.Files, c.Bytes = measure(real)
+	if info, err := os.Lstat(real); err == nil && info.IsDir() {
+		c.Path += "/"
+	}
+}
+
+// measure counts the regular files at and below a real path.
+func measure(real string) (files int, bytes int64) {
 	// A mount may be deleting files meanwhile, and then they do not count.
-	_ = filepath.WalkDir(real, func(path string, d fs.DirEntry, err error) error {
-		if err != nil {
+	_ = filepath.WalkDir(real, func(_ string, d fs.DirEntry, err error) error {
+		if err != nil || !d.Type().IsRegular() {
 			return nil
 		}
-		if path == real && d.IsDir() {
-			change.Path += "/"
-		}
-		if info, err := d.Info(); err == nil && d.Type().IsRegular() {
-			change.Files++
-			change.Bytes += info.Size()
+		if info, err := d.Info(); err == nil {
+			files++
+			bytes += info.Size()
 		}
 		return nil
 	})
+	return files, bytes
 }

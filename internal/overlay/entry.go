@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"slices"
-	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -26,6 +25,7 @@ type Entry struct {
 	// coversLower is set if the lower side has something at this place, seen or not.
 	coversLower bool
 	lowerID     fileattr.ID
+	target      string // of a real symlink
 }
 
 // Stat returns the entry at a path. A miss is ENOENT itself.
@@ -43,9 +43,9 @@ func (f *FS) Lookup(dir *Entry, name string) (Entry, error) {
 	if err != nil {
 		return Entry{}, err
 	}
-	if !p.inProject() && p.reach != inTree && name[0] == '.' && f.store.Layer(p.part.Key) == "" {
+	if !p.inProject() && p.presence != inTree && name[0] == '.' && f.Store().Layer(p.part.Key) == "" {
 		// Tools keep their caches under such names, and share them without waiting for a notice.
-		f.store.Probe(p.part.Key)
+		f.Store().Probe(p.part.Key)
 	}
 	return f.stat(&p)
 }
@@ -53,14 +53,14 @@ func (f *FS) Lookup(dir *Entry, name string) (Entry, error) {
 // stat also fills in the place and coversLower after a miss.
 func (f *FS) stat(p *place) (Entry, error) {
 	e := Entry{place: *p}
-	if p.reach == inTree {
+	if p.presence == inTree {
 		var err error
 		if e.Attr, err = p.lower.Attr(); err != nil && !nofollow.IsAbsent(err) {
 			return e, err
 		}
 		e.showsLower, e.coversLower, e.lowerID = err == nil, err == nil, e.ID
 	}
-	if layer := f.store.Layer(p.part.Key); layer != "" {
+	if layer := f.Store().Layer(p.part.Key); layer != "" {
 		if err := e.addUpper(paths.Join(layer, p.part.Path)); err != nil {
 			return e, err
 		}
@@ -68,7 +68,21 @@ func (f *FS) stat(p *place) (Entry, error) {
 	if !e.showsLower && e.upper == "" {
 		return e, syscall.ENOENT
 	}
+	if e.IsSymlink() && e.DiskPath() != "" {
+		return e, e.readTarget()
+	}
 	return e, nil
+}
+
+// readTarget makes a real link's target a part of its ID. The kernel keeps a target for as long as
+// the inode, and a disk gives the number of a deleted link to the next one.
+func (e *Entry) readTarget() (err error) {
+	e.target, err = nofollow.Readlink(e.DiskPath())
+	if nofollow.IsAbsent(err) || errors.Is(err, unix.EINVAL) {
+		return syscall.ENOENT // It is being replaced.
+	}
+	e.ID.Volume += "\x00" + e.target
+	return err
 }
 
 func (e *Entry) addUpper(path string) error {
@@ -87,7 +101,7 @@ func (e *Entry) addUpper(path string) error {
 	switch {
 	case e.showsLower && e.IsDir() && upper.IsDir():
 		e.upper = path
-		if e.zone != layout.Live {
+		if e.origin != layout.Live {
 			// Where the lower folder is closed to other users, it stays so.
 			upper.Mode &= e.Mode | ^uint32(0o055)
 			upper.ID, upper.Links = e.ID, 1
@@ -121,7 +135,7 @@ func (e *Entry) Original() (fileattr.ID, bool) { return e.lowerID, e.coversLower
 
 // ChangesInPlace reports whether a write goes to the entry's DiskPath as it is now.
 func (e *Entry) ChangesInPlace() bool {
-	return !e.showsLower || e.zone == layout.Live || e.zone == layout.Project && !e.lower.ReadOnly()
+	return !e.showsLower || e.origin == layout.Live || e.origin == layout.Project && !e.lower.ReadOnly()
 }
 
 // IsStructural reports whether the plan put the entry here.
@@ -131,17 +145,20 @@ func (e *Entry) IsStructural() bool { return e.showsLower && e.lower.IsStructura
 func (e *Entry) IsPackage() bool { return e.IsStructural() && e.part.Path == "" && !e.IsModules() }
 
 // IsModules reports whether the entry is a workspace's node_modules.
-func (e *Entry) IsModules() bool { return e.part.Path == "" && strings.HasPrefix(e.part.Key, "./") }
+func (e *Entry) IsModules() bool { return e.part.Path == "" && kindOf(e.part.Key) == modulesLayer }
+
+// IsMarked reports, also after a miss, whether the entry is gone only until [FS.Restore].
+func (e *Entry) IsMarked() bool { return e.presence == isRemoved }
 
 // IsVolatile reports whether the entry can change without a notice or a new tree.
 func (e *Entry) IsVolatile() bool { return !e.showsLower || e.lower.IsVolatile() }
 
 // IsSource reports whether the entry is a user's file shown in a live directory.
-func (e *Entry) IsSource() bool { return e.showsLower && e.zone == layout.Live }
+func (e *Entry) IsSource() bool { return e.showsLower && e.origin == layout.Live }
 
 // DiskPath returns the real file behind the entry, or "" if it is zipped or planned.
 func (e *Entry) DiskPath() string {
-	if e.showsLower && (e.upper == "" || e.zone == layout.Live) {
+	if e.showsLower && (e.upper == "" || e.origin == layout.Live) {
 		return e.lower.DiskPath()
 	}
 	return e.upper
@@ -157,10 +174,10 @@ func (e *Entry) Content() layout.Content {
 
 // Readlink returns a symlink's target.
 func (e *Entry) Readlink() (string, error) {
-	if e.showsLower {
+	if e.showsLower && e.target == "" {
 		return e.lower.Readlink()
 	}
-	return nofollow.Readlink(e.upper)
+	return e.target, nil
 }
 
 // WriteTo streams a file's data.
@@ -178,6 +195,9 @@ func (e *Entry) WriteTo(w io.Writer) (int64, error) {
 
 // List returns the names in a folder, sorted.
 func (f *FS) List(dir *Entry) ([]string, error) {
+	if suspension := f.suspended.Load(); suspension != nil && !dir.inProject() {
+		return nil, suspension
+	}
 	var names []string
 	if dir.showsLower {
 		var err error

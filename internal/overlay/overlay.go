@@ -3,42 +3,57 @@
 // The tree is the lower side, and the state folder's layers are the upper side. What a write does
 // depends on where it lands:
 //
-//   - In the project's own files it goes straight to the disk.
-//   - In a zipped or unplugged package the upper side wins. A file is copied up before it changes,
-//     and a whiteout marks a deletion.
-//   - In a live directory edits and new files reach the sources, but nothing is ever deleted or
-//     moved there. It is only marked as removed, in this process's memory.
-//   - The plan's own entries (links, scopes, .bin, a package's folder) are marked as removed too.
+//	                    change a file     add an entry      delete an entry
+//	project file        on the disk       on the disk       on the disk
+//	zipped, unplugged   copied up         upper side        whiteout
+//	live directory      in the source *   in the source     marked; a scratch file is deleted *
+//	the plan's own      copied up         upper side        marked
 //
-// In the last two cases the lower side wins, so it is back as soon as the mark is gone.
+// A mark hides an entry from this process alone, until [FS.Restore]. A file that is made under the
+// name of a marked source is a save, and replaces the source *. At each * the bytes that the source
+// folder loses are first kept in the state folder.
 //
-// An [FS] is safe for concurrent use. Reading takes no lock that a writer holds during I/O.
+// Every change is made by a [Writer], which stands for one process. What that has done before
+// decides whether it deletes a scratch file or sweeps a source away, and whether its deletions can
+// be undone.
+//
+// An [FS] is safe for concurrent use. Its locks are, in order: editing, the store's, and then any of
+// the small ones. Reading takes no lock that a writer holds during I/O.
 package overlay
 
 import (
-	"strings"
+	"sync"
 	"sync/atomic"
-	"syscall"
 
-	"pnpmount/internal/base/paths"
 	"pnpmount/internal/overlay/state"
 	"pnpmount/layout"
 )
 
 // An FS shows a tree with what was written into it. Its paths are the tree's.
 type FS struct {
-	tree    atomic.Pointer[layout.Tree]
-	store   *state.Store
-	removed pathSet
-	// created holds the files that this process put into live directories. Only these may be
-	// renamed there, as an editor does when it saves. It is guarded by the store's Change.
-	created map[string]uint64 // from real path to inode number
+	// Report is told of writes that succeed, but do not go where their writer may think. Set it
+	// before the first write.
+	Report func(problem string)
+
+	tree      atomic.Pointer[layout.Tree]
+	store     atomic.Pointer[state.Store]
+	suspended atomic.Pointer[Suspension]
+	removed   pathSet
+	authors   authors
+	// clock orders listings and creations.
+	clock atomic.Uint64
+
+	editing sync.Mutex
+	// created holds what was put into live directories through this FS, by real path. It is guarded
+	// by editing.
+	created map[string]creation
 }
 
 // New puts a store's layers over a tree.
 func New(tree *layout.Tree, store *state.Store) *FS {
-	f := &FS{store: store, created: map[string]uint64{}}
+	f := &FS{Report: func(string) {}, created: map[string]creation{}}
 	f.tree.Store(tree)
+	f.store.Store(store)
 	return f
 }
 
@@ -46,79 +61,24 @@ func New(tree *layout.Tree, store *state.Store) *FS {
 func (f *FS) Tree() *layout.Tree { return f.tree.Load() }
 
 // Store returns the upper side.
-func (f *FS) Store() *state.Store { return f.store }
+func (f *FS) Store() *state.Store { return f.store.Load() }
 
-// SetTree replaces the lower side.
-func (f *FS) SetTree(tree *layout.Tree) {
+// SetTree replaces the lower side, and ends a suspension. The store is another only if the project
+// has moved.
+func (f *FS) SetTree(tree *layout.Tree, store *state.Store) {
 	f.tree.Store(tree)
-	f.store.Rescan()
+	f.store.Store(store)
+	f.suspended.Store(nil)
+	store.Rescan()
 }
+
+// A Suspension is the error of every path in node_modules while the tree is known to be wrong.
+type Suspension struct{ Reason string }
+
+func (s *Suspension) Error() string { return s.Reason }
+
+// Suspend makes all that lies in node_modules fail, until [FS.SetTree].
+func (f *FS) Suspend(reason string) { f.suspended.Store(&Suspension{reason}) }
 
 // Restore brings back what was marked as removed, and reports whether there was any.
 func (f *FS) Restore() bool { return f.removed.clear() }
-
-// A place is a path with what each side could hold there. Finding it reads no folder on the disk.
-type place struct {
-	path string
-	// lower is set if reach is inTree or isRemoved.
-	lower layout.Node
-	reach reach
-	// part locates the upper side.
-	part layout.Part
-	// zone is the origin of lower, or else of the closest lower node above.
-	zone layout.Origin
-}
-
-type reach uint8
-
-const (
-	inTree    reach = iota
-	isRemoved       // the tree has it, but it is marked
-	isHidden        // the tree keeps the name to itself
-	offTree
-)
-
-func (f *FS) locate(path string) (place, error) {
-	p := place{lower: f.Tree().Root(), zone: layout.Project}
-	for end := 0; end < len(path); {
-		name, _, _ := strings.Cut(path[end:], "/")
-		end += len(name)
-		var err error
-		if p, err = f.step(&p, name, path[:end]); err != nil {
-			return p, err
-		}
-		end++
-	}
-	return p, nil
-}
-
-// step goes from a folder to its entry with a name, whose whole path is given.
-func (f *FS) step(dir *place, name, path string) (place, error) {
-	p := place{path: path, reach: offTree, part: dir.part, zone: dir.zone}
-	if dir.reach == inTree {
-		lower, err := dir.lower.Lookup(name)
-		switch {
-		case err == nil && !f.removed.has(path):
-			return place{path: path, lower: lower, part: lower.Part(), zone: lower.Origin()}, nil
-		case err == nil:
-			p.lower, p.reach = lower, isRemoved
-		case err == layout.ErrHidden: //nolint:errorlint // Lookup wraps no miss, and this is the hottest path.
-			p.reach = isHidden
-		case err != syscall.ENOENT && err != syscall.ENOTDIR: //nolint:errorlint // As above.
-			return p, err
-		}
-	}
-	p.part.Path = paths.Join(dir.part.Path, name)
-	return p, nil
-}
-
-func (p *place) inProject() bool { return p.part.Key == "" }
-
-// upperWins reports whether the place is copied on write, and may have a whiteout.
-func (p *place) upperWins() bool {
-	return p.reach == inTree && isCopiedOnWrite(p.lower) && !p.lower.IsStructural()
-}
-
-func isCopiedOnWrite(n layout.Node) bool {
-	return n.Origin() == layout.Zipped || n.Origin() == layout.Unplugged
-}

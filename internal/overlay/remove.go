@@ -12,34 +12,48 @@ import (
 )
 
 // Remove deletes an empty folder if isDir is set, and otherwise anything else.
-func (f *FS) Remove(path string, isDir bool) error {
-	switch real, err := f.projectFile(path); {
+func (w *Writer) Remove(path string, isDir bool) error {
+	switch real, err := w.projectFile(path); {
 	case err != nil:
 		return err
 	case real != "" && isDir:
-		if err := f.checkEmpty(path); err != nil {
+		if err := w.checkEmpty(path); err != nil {
 			return err
 		}
 		return nofollow.Rmdir(real)
 	case real != "":
 		return nofollow.Unlink(real)
 	}
-	return f.edit(func(x edit) error {
+	return w.edit(func(x edit) error {
 		t, err := x.target(path)
-		switch {
-		case err != nil:
+		if err == nil {
+			err = x.checkRemoval(&t, isDir)
+		}
+		if err == nil {
+			err = x.beforeRemoval(&t)
+		}
+		if err != nil {
 			return err
-		case !t.exists:
-			return syscall.ENOENT
-		case t.IsDir() && !isDir:
-			return syscall.EISDIR
-		case isDir:
-			if err := x.checkEmpty(path); err != nil {
-				return err
-			}
 		}
 		return x.erase(&t)
 	})
+}
+
+func (x edit) checkRemoval(t *target, isDir bool) error {
+	switch {
+	case !t.exists:
+		return syscall.ENOENT
+	case t.IsDir() && !isDir:
+		return syscall.EISDIR
+	case !isDir:
+		return nil
+	}
+	err := x.checkEmpty(t.path)
+	if errors.Is(err, syscall.EIO) && t.IsPackage() {
+		// Its zip is gone, as when `git clean` has come by the cache first.
+		return nil
+	}
+	return err
 }
 
 func (f *FS) checkEmpty(path string) error {
@@ -57,14 +71,17 @@ func (f *FS) checkEmpty(path string) error {
 	return err
 }
 
-// erase makes a target vanish with all that it holds. It never touches the lower side.
+// erase makes a target vanish with all that it holds. Of the lower side it touches only scratch files.
 func (x edit) erase(t *target) error {
+	if x.isScratch(t) {
+		return x.deleteScratch(t)
+	}
 	defer x.announce(t)
 	if t.coversLower && t.upperWins() {
 		return x.whiteOut(t)
 	}
 	var err error
-	if t.reach == inTree && t.part.Path == "" {
+	if t.presence == inTree && t.part.Path == "" {
 		err = x.change.Drop(t.part.Key)
 	}
 	// The parent's layer may also have something here that the lower side has kept out of sight.

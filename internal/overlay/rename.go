@@ -1,8 +1,7 @@
 package overlay
 
 import (
-	"crypto/rand"
-	"path/filepath"
+	"errors"
 	"syscall"
 
 	"pnpmount/internal/base/paths"
@@ -21,21 +20,21 @@ const (
 
 // Rename moves an entry. The project and node_modules count as two filesystems, as they are when
 // mounted in place, so that no rename takes a file out of the project.
-func (f *FS) Rename(from, to string, mode RenameMode) error {
-	realFrom, err := f.projectFile(from)
+func (w *Writer) Rename(from, to string, mode RenameMode) error {
+	realFrom, err := w.projectFile(from)
 	if err != nil {
 		return err
 	}
-	realTo, err := f.projectFile(to)
+	realTo, err := w.projectFile(to)
 	switch {
 	case err != nil:
 		return err
 	case (realFrom == "") != (realTo == ""):
 		return syscall.EXDEV
 	case realFrom != "":
-		return f.renameInProject(from, to, mode)
+		return w.renameInProject(from, to, mode)
 	}
-	return f.edit(func(x edit) error {
+	return w.edit(func(x edit) error {
 		source, err := x.target(from)
 		if err != nil {
 			return err
@@ -97,17 +96,29 @@ func (x edit) checkRename(source, dest *target, mode RenameMode) error {
 }
 
 func (x edit) move(source, dest *target) error {
-	// Only a file may replace a source file: that is an edit, as when an editor saves.
-	if dest.reachesSources() && (!dest.exists || source.IsRegular() && dest.IsRegular()) {
-		switch {
-		case source.IsSource() && x.isCreated(&source.Entry):
-			if x.renameCreated(source, dest) == nil {
-				return nil
-			}
-		case !source.IsSource() && source.IsRegular():
-			return x.copyIntoSources(source, dest)
+	landing := x.landing(dest)
+	if landing == inLayer || landing == overSource && !source.IsRegular() {
+		return x.moveInLayers(source, dest)
+	}
+	if x.isCreated(&source.Entry) {
+		// Between two live directories it may have to cross filesystems.
+		if err := x.renameSource(source.DiskPath(), dest); !errors.Is(err, syscall.EXDEV) {
+			return err
 		}
 	}
+	// A source that is moved to a free name stays where it is. One that replaces its neighbour is an
+	// editor's draft from before this mount.
+	isDraft := landing == overSource && source.parent.path == dest.parent.path
+	if !source.IsRegular() || source.IsSource() && !isDraft && !x.isCreated(&source.Entry) {
+		return x.moveInLayers(source, dest)
+	}
+	if err := x.save(dest, func(real string) error { return x.copy(&source.Entry, real, true) }); err != nil {
+		return err
+	}
+	return x.erase(source)
+}
+
+func (x edit) moveInLayers(source, dest *target) error {
 	staged := source.upper
 	if source.showsLower {
 		staged = x.change.Temp()
@@ -115,67 +126,19 @@ func (x edit) move(source, dest *target) error {
 			return err
 		}
 	}
+	if !source.IsSource() || x.isCreated(&source.Entry) {
+		x.reportStray(&dest.place)
+	}
+	// A scratch file that is replaced must not come back.
+	if dest.exists && x.isScratch(dest) {
+		if err := x.deleteScratch(dest); err != nil {
+			return err
+		}
+		dest.coversLower = false
+	}
 	// In this order a kill in between leaves both names, and never neither.
 	if err := x.install(staged, dest); err != nil {
 		return err
-	}
-	return x.erase(source)
-}
-
-// isCreated reports whether this process made a live entry and all that it holds.
-func (x edit) isCreated(e *Entry) bool {
-	return e.upper == "" && x.isCreatedFile(e.DiskPath(), e.path)
-}
-
-func (x edit) isCreatedFile(real, path string) bool {
-	st, err := nofollow.Lstat(real)
-	if number, ok := x.created[real]; err != nil || !ok || number != st.Ino || x.removed.has(path) {
-		return false
-	}
-	names, _ := nofollow.List(real)
-	for _, name := range names {
-		if !x.isCreatedFile(real+"/"+name, path+"/"+name) {
-			return false
-		}
-	}
-	return true
-}
-
-func (x edit) renameCreated(source, dest *target) error {
-	from, to := source.DiskPath(), dest.lower.DiskPath()
-	staysOurs := !dest.exists || x.isCreated(&dest.Entry)
-	if err := nofollow.Rename(from, to); err != nil {
-		return err
-	}
-	moved := map[string]uint64{}
-	for real, number := range x.created {
-		if rel, ok := paths.Below(from, real); ok {
-			moved[rel] = number
-			delete(x.created, real)
-		}
-	}
-	delete(x.created, to)
-	for rel, number := range moved {
-		if staysOurs {
-			x.created[paths.Join(to, rel)] = number
-		}
-	}
-	return nil
-}
-
-func (x edit) copyIntoSources(source, dest *target) error {
-	to := dest.lower.DiskPath()
-	draft := filepath.Join(filepath.Dir(to), ".pnpmount-"+rand.Text())
-	err := x.copy(&source.Entry, draft, true)
-	if err == nil {
-		err = nofollow.Rename(draft, to)
-	}
-	if err != nil {
-		_ = nofollow.Unlink(draft)
-		return err
-	}
-	if !dest.exists {
-		x.noteCreated(to)
 	}
 	return x.erase(source)
 }

@@ -79,7 +79,7 @@ func discardsFor(store *state.Store, name string, keys map[string]bool) []discar
 	for _, key := range store.Keys() {
 		if keys[key] || isKeyOf(key, name) {
 			found = append(found, discard{key: key})
-		} else if strings.HasPrefix(key, "./") && filepath.IsLocal(entry) && filepath.Clean(entry) == entry && entry != "." {
+		} else if kindOf(key) == modulesLayer && filepath.IsLocal(entry) && filepath.Clean(entry) == entry && entry != "." {
 			if _, err := nofollow.Lstat(store.Layer(key) + "/" + entry); err == nil {
 				found = append(found, discard{key, entry})
 			}

@@ -2,6 +2,7 @@ package overlay
 
 import (
 	"errors"
+	"io"
 	"slices"
 	"syscall"
 
@@ -59,7 +60,7 @@ func (x edit) install(staged string, t *target) error {
 		return err
 	}
 	var marks []string
-	part, hasLower := t.part, t.coversLower || t.reach == isRemoved
+	part, hasLower := t.part, t.coversLower || t.presence == isRemoved
 	merges := hasLower && st.Mode&unix.S_IFMT == unix.S_IFDIR && isMergeable(t.lower)
 	switch {
 	case merges:
@@ -174,12 +175,12 @@ func (f *FS) copyFolder(dir *Entry, real string) error {
 	return err
 }
 
-func copyFile(e *Entry, real string, durable bool) error {
+func copyFile(content io.WriterTo, real string, durable bool) error {
 	file, err := nofollow.Open(real, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, 0o600)
 	if err != nil {
 		return err
 	}
-	if _, err = e.WriteTo(file); err == nil && durable {
+	if _, err = content.WriteTo(file); err == nil && durable {
 		err = file.Sync()
 	}
 	return errors.Join(err, file.Close())

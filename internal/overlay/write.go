@@ -14,16 +14,6 @@ import (
 	"pnpmount/layout"
 )
 
-// An edit is one change to node_modules, made under the store's lock.
-type edit struct {
-	*FS
-	change *state.Change
-}
-
-func (f *FS) edit(do func(edit) error) error {
-	return f.store.Change(func(c *state.Change) error { return do(edit{f, c}) })
-}
-
 // A target is a path that is about to change, as it is now that the lock is held.
 type target struct {
 	Entry
@@ -58,11 +48,6 @@ func (x edit) target(path string) (target, error) {
 	return t, err
 }
 
-// reachesSources reports whether a file made here belongs in a live directory's real folder.
-func (t *target) reachesSources() bool {
-	return t.reach == inTree && t.zone == layout.Live && !t.lower.IsStructural() && t.parent.showsLower && (!t.exists || t.showsLower)
-}
-
 // announce tells other mounts of a change that they may have cached the earlier state of.
 func (x edit) announce(t *target) {
 	if t.parent.showsLower && !t.inProject() {
@@ -75,9 +60,9 @@ func (x edit) announce(t *target) {
 func (f *FS) projectFile(path string) (string, error) {
 	p, err := f.locate(path)
 	switch {
-	case err != nil || !p.inProject() || p.reach == isRemoved:
+	case err != nil || !p.inProject() || p.presence == isRemoved:
 		return "", err
-	case p.reach != inTree:
+	case p.presence != inTree:
 		return "", syscall.EPERM
 	case p.lower.ReadOnly():
 		return "", syscall.EROFS
@@ -85,72 +70,82 @@ func (f *FS) projectFile(path string) (string, error) {
 	return p.lower.DiskPath(), nil
 }
 
-// Make adds an entry, which create makes at the real path that it is given.
-func (f *FS) Make(path string, create func(real string) error) error {
-	if real, err := f.projectFile(path); err != nil {
+// Make adds an entry other than a file, which create makes at the real path that it is given.
+func (w *Writer) Make(path string, create func(real string) error) error {
+	return w.add(path, false, create)
+}
+
+// MakeFile is [Writer.Make] for a file, which may be the new version of a source.
+func (w *Writer) MakeFile(path string, create func(real string) error) error {
+	return w.add(path, true, create)
+}
+
+func (w *Writer) add(path string, isFile bool, create func(real string) error) error {
+	if real, err := w.projectFile(path); err != nil {
 		return err
 	} else if real != "" {
 		return create(real)
 	}
-	return f.edit(func(x edit) error {
+	return w.edit(func(x edit) error {
 		t, err := x.target(path)
-		switch {
-		case err != nil:
+		if err != nil {
 			return err
+		}
+		switch landing := x.landing(&t); {
 		case t.exists:
 			return syscall.EEXIST
-		case t.reachesSources():
-			if err = create(t.lower.DiskPath()); err == nil {
-				x.noteCreated(t.lower.DiskPath())
-			}
-			return err
+		case landing == inSources:
+			return x.addSource(&t, create)
+		case landing == overSource && isFile:
+			return x.save(&t, create)
 		}
-		staged := x.change.Temp()
-		if t.isInWrittenFolder() {
-			// Straight in place: a folder without write permission could not be moved there.
-			err = create(t.parent.upper + "/" + t.name())
-			if !errors.Is(err, unix.EEXIST) {
-				return err
-			}
-		}
-		if err := create(staged); err != nil {
-			return err
-		}
-		return x.install(staged, &t)
+		return x.addToLayer(&t, create)
 	})
+}
+
+func (x edit) addToLayer(t *target, create func(real string) error) error {
+	if t.isInWrittenFolder() {
+		// Straight in place: a folder without write permission could not be moved there.
+		if err := create(t.parent.upper + "/" + t.name()); !errors.Is(err, unix.EEXIST) {
+			return err
+		}
+	}
+	staged := x.change.Temp()
+	if err := create(staged); err != nil {
+		return err
+	}
+	x.reportStray(&t.place)
+	return x.install(staged, t)
 }
 
 // isInWrittenFolder reports whether the target's folder has no lower side that could interfere.
 func (t *target) isInWrittenFolder() bool { return !t.parent.showsLower && !t.coversLower }
 
-func (p *place) name() string {
-	_, name := paths.Split(p.path)
-	return name
-}
-
 // Symlink adds a link.
-func (f *FS) Symlink(linkTarget, path string) error {
+func (w *Writer) Symlink(linkTarget, path string) error {
 	if linkTarget == state.Whiteout {
 		return syscall.EINVAL
 	}
-	return f.Make(path, func(real string) error { return nofollow.Symlink(linkTarget, real) })
+	return w.Make(path, func(real string) error { return nofollow.Symlink(linkTarget, real) })
 }
 
-// CheckLink tells whether a file may get another name, before it is copied up for that. Both names
-// must be of one kind: a source file that was linked into a package would change with it.
+// CheckLink tells whether a file may get another name, before it is copied up for that.
 func (f *FS) CheckLink(file *Entry, path string) error {
 	p, err := f.locate(path)
-	isUsers := func(p *place) bool { return p.inProject() || p.zone == layout.Live && p.reach == inTree }
-	if err == nil && (isUsers(&p) != isUsers(&file.place) || p.part.Twin != file.part.Twin || isUsers(&p) && p.part.Key != file.part.Key) {
+	if p.presence == isRemoved && p.origin == layout.Live {
+		// It may be a save. If it is not, Link refuses.
+		p.presence = inTree
+	}
+	if err == nil && p.linkDomain() != file.linkDomain() {
 		return syscall.EXDEV
 	}
 	return err
 }
 
-// Link gives a file that has passed [FS.CheckLink] and [FS.Writable] another name.
-func (f *FS) Link(file *Entry, path string) error {
-	return f.Make(path, func(real string) error {
-		if paths.Holds(f.store.Dir(), real) != file.IsWritten() {
+// Link gives a file that has passed [FS.CheckLink] and [Writer.Writable] another name.
+func (w *Writer) Link(file *Entry, path string) error {
+	return w.add(path, file.IsRegular(), func(real string) error {
+		if paths.Holds(w.Store().Dir(), real) != file.IsWritten() {
 			return syscall.EXDEV
 		}
 		return nofollow.Link(file.DiskPath(), real)
@@ -158,14 +153,14 @@ func (f *FS) Link(file *Entry, path string) error {
 }
 
 // Writable returns the entry at a path, with a DiskPath that may be changed.
-func (f *FS) Writable(path string) (Entry, error) {
-	if _, err := f.projectFile(path); err != nil {
+func (w *Writer) Writable(path string) (Entry, error) {
+	if _, err := w.projectFile(path); err != nil {
 		return Entry{}, err
 	}
-	if e, err := f.Stat(path); err != nil || e.ChangesInPlace() {
+	if e, err := w.Stat(path); err != nil || e.ChangesInPlace() {
 		return e, err
 	}
-	err := f.edit(func(x edit) error {
+	err := w.edit(func(x edit) error {
 		t, err := x.target(path)
 		switch {
 		case err != nil:
@@ -187,13 +182,13 @@ func (f *FS) Writable(path string) (Entry, error) {
 	if err != nil {
 		return Entry{}, err
 	}
-	return f.Stat(path)
+	return w.Stat(path)
 }
 
-// Touched tells other mounts that the attributes of a folder from [FS.Writable] have changed.
-func (f *FS) Touched(dir *Entry) {
+// Touched tells other mounts that the attributes of a folder from [Writer.Writable] have changed.
+func (w *Writer) Touched(dir *Entry) {
 	if dir.showsLower && dir.upper != "" {
-		_ = f.edit(func(x edit) error {
+		_ = w.edit(func(x edit) error {
 			x.change.Announce(dir.part.Key, dir.part.Twin != "")
 			return nil
 		})
@@ -201,13 +196,13 @@ func (f *FS) Touched(dir *Entry) {
 }
 
 // Nameless returns an empty file that is in no folder, on the filesystem of the one at a path.
-func (f *FS) Nameless(dir string, perm uint32) (file *os.File, err error) {
-	if real, err := f.projectFile(dir); err != nil {
+func (w *Writer) Nameless(dir string, perm uint32) (file *os.File, err error) {
+	if real, err := w.projectFile(dir); err != nil {
 		return nil, err
 	} else if real != "" {
 		return nofollow.Nameless(real, perm)
 	}
-	err = f.edit(func(x edit) error {
+	err = w.edit(func(x edit) error {
 		file, err = nofollow.Nameless(filepath.Dir(x.change.Temp()), perm)
 		return err
 	})
@@ -217,14 +212,15 @@ func (f *FS) Nameless(dir string, perm uint32) (file *os.File, err error) {
 // StandIn opens the file that is locked in place of an entry which is, or was, Yarn's or the
 // plan's. It is nil for other entries, which are locked themselves.
 func (f *FS) StandIn(e *Entry) (*os.File, error) {
-	if !e.coversLower || e.zone == layout.Live || e.inProject() {
+	if !e.coversLower || e.origin == layout.Live || e.inProject() {
 		return nil, nil
 	}
-	return f.store.StandIn(e.part.Key, e.part.Path)
+	return f.Store().StandIn(e.part.Key, e.part.Path)
 }
 
-func (x edit) noteCreated(real string) {
-	if st, err := nofollow.Lstat(real); err == nil {
-		x.created[real] = st.Ino
+// NoteOpened is called when a file is opened to be changed as it is.
+func (f *FS) NoteOpened(file *Entry) {
+	if file.IsWritten() {
+		f.reportStray(&file.place)
 	}
 }

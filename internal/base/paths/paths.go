@@ -2,7 +2,10 @@
 // path's top is "".
 package paths
 
-import "strings"
+import (
+	"iter"
+	"strings"
+)
 
 // Join appends a relative path to dir.
 func Join(dir, rel string) string {
@@ -39,4 +42,13 @@ func Below(dir, path string) (string, bool) {
 func Holds(dir, path string) bool {
 	_, ok := Below(dir, path)
 	return ok
+}
+
+// Ancestors yields an absolute path and then each folder above it, up to "/".
+func Ancestors(path string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for yield(path) && len(path) > 1 {
+			path = path[:max(1, strings.LastIndexByte(path, '/'))]
+		}
+	}
 }

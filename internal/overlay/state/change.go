@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"pnpmount/internal/sys/flock"
 	"pnpmount/internal/sys/nofollow"
 )
 
@@ -54,10 +55,7 @@ func (s *Store) lock() (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
-		err = unix.Flock(int(lock.Fd()), unix.LOCK_EX)
-	}
-	if err != nil {
+	if err := flock.Lock(lock, flock.Exclusive); err != nil {
 		_ = lock.Close()
 		return nil, err
 	}

@@ -6,6 +6,8 @@
 //	  .gitignore           "*"
 //	  layers/NAME/about    the layer's key: a package's locator, or the path of a node_modules
 //	  layers/NAME/files/   what was written there; a symlink to [Whiteout] marks a deletion
+//	  kept/NAME/content    a file that a write took from a source folder, or edits that were removed
+//	  kept/NAME/about      a [Kept], as JSON. NAME is the time, the size and a hash of the path
 //	  lock                 held, with flock, by whoever changes layers
 //	  tmp/                 unfinished copies, which count for nothing
 //	  notices/             always empty; mounts watch it to learn of each other's changes
@@ -54,6 +56,9 @@ type Store struct {
 	mu      sync.Mutex // with the flock, guards the folder and the fields below
 	swept   bool
 	scratch int
+	// These tell when the kept copies are next held against their bounds.
+	keptCount     int
+	unprunedBytes int64
 }
 
 // Open finds a project's state. If the project cannot be written to, it is in the user's own
@@ -72,7 +77,7 @@ func Open(project string, forReading bool) (*Store, error) {
 	if external, exists := externalDir(project); exists && (missing != nil || !usable) {
 		s.dir, s.external = external, true
 	} else if !usable {
-		home, err := userdir.Ensure()
+		home, err := userdir.Ensure("")
 		if err != nil {
 			return nil, err
 		}

@@ -3,7 +3,7 @@
 //
 // Several processes use the same folders, in namespaces of their own, and removing a folder takes
 // away everyone's mount on it. So each holds a shared lock on the project's folder, and the last
-// one tidies up. What has to be tidied is written in the folders themselves, as empty folders,
+// one tidies up. What has to be tidied is written in the folders themselves, in a marker
 // which git does not see and a kill does not lose.
 package inplace
 
@@ -17,7 +17,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"pnpmount/internal/sys/flock"
 	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/sys/nofollow"
 )
 
 const (
@@ -25,6 +27,8 @@ const (
 	marker = ".pnpmount"
 	// madeMarker says that there was no node_modules before.
 	madeMarker = marker + "/made"
+	// gitMarker ignores itself, and so keeps `git clean` and `git stash` from removing the folder.
+	gitMarker = marker + "/.gitignore"
 )
 
 // ErrOccupied reports a node_modules that must not be hidden.
@@ -40,24 +44,24 @@ func Enter(project string) (*Presence, error) {
 		return nil, err
 	}
 	// Someone else's flock on the folder may last for ever, and then nobody tidies up anyway.
-	for range 500 {
-		if err := unix.Flock(int(dir.Fd()), unix.LOCK_SH|unix.LOCK_NB); !errors.Is(err, unix.EWOULDBLOCK) {
-			break
-		}
-		time.Sleep(4 * time.Millisecond)
-	}
+	_ = flock.Within(dir, flock.Shared, 2*time.Second)
 	return &Presence{dir}, nil
 }
 
-// Leave tidies up the given node_modules folders, if no other process is present.
+// Leave tidies up node_modules folders, if no other process is present. Those with a relative path
+// are in the project, wherever that is by now.
 func (p *Presence) Leave(folders []string) {
 	defer p.project.Close()
-	_ = unix.Flock(int(p.project.Fd()), unix.LOCK_UN)
-	if unix.Flock(int(p.project.Fd()), unix.LOCK_EX|unix.LOCK_NB) != nil {
+	flock.Unlock(p.project)
+	project, err := nofollow.PathOf(p.project)
+	if err != nil || flock.Try(p.project, flock.Exclusive) != nil {
 		return
 	}
 	table, _ := mounts.List()
 	for _, folder := range folders {
+		if !filepath.IsAbs(folder) {
+			folder = filepath.Join(project, folder)
+		}
 		if _, mounted := mounts.At(table, folder); !mounted {
 			Release(folder)
 		}
@@ -111,50 +115,25 @@ func Claim(folder string) error {
 	}
 	// In a folder that cannot be written to, Yarn can remove nothing either.
 	_ = os.MkdirAll(filepath.Join(folder, note), 0o755)
+	if file, err := nofollow.Open(filepath.Join(folder, gitMarker), unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, 0o644); err == nil {
+		_, _ = file.WriteString("*\n")
+		_ = file.Close()
+	}
 	return nil
 }
 
-// Release undoes Claim. It removes only empty folders.
+// Release undoes Claim. It removes nothing but its own.
 func Release(folder string) {
 	comeBack(folder)
-	made := unix.Rmdir(filepath.Join(folder, madeMarker)) == nil
-	_ = unix.Rmdir(filepath.Join(folder, marker))
-	if made {
+	if made := removeMarker(folder); made {
 		_ = unix.Rmdir(folder)
 	}
 }
 
-func asideOf(folder string) string { return filepath.Join(filepath.Dir(folder), ".pnpmount-aside") }
-
-// StepAside puts an empty folder in the place of one that is not mounted on, for Yarn to remove.
-// The result waits for that, and brings the real one back.
-func StepAside(folder string) (await func()) {
-	const patience = 2 * time.Second
-	if os.Rename(folder, asideOf(folder)) != nil {
-		return func() {}
-	}
-	_ = os.Mkdir(folder, 0o755)
-	return func() {
-		for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(200 * time.Microsecond) {
-			if _, err := os.Lstat(folder); err != nil {
-				break
-			}
-		}
-		comeBack(folder)
-	}
-}
-
-func comeBack(folder string) {
-	aside := asideOf(folder)
-	if err := unix.Rename(aside, folder); err == nil || errors.Is(err, unix.ENOENT) {
-		return
-	}
-	// Someone has made use of the stand-in meanwhile.
-	_ = unix.Rmdir(filepath.Join(aside, madeMarker))
-	entries, _ := os.ReadDir(aside)
-	for _, e := range entries {
-		_ = unix.Rename(filepath.Join(aside, e.Name()), filepath.Join(folder, e.Name()))
-	}
-	_ = unix.Rmdir(filepath.Join(aside, marker))
-	_ = unix.Rmdir(aside)
+// removeMarker reports whether that has said that the folder was made for a mount.
+func removeMarker(folder string) (made bool) {
+	made = unix.Rmdir(filepath.Join(folder, madeMarker)) == nil
+	_ = unix.Unlink(filepath.Join(folder, gitMarker))
+	_ = unix.Rmdir(filepath.Join(folder, marker))
+	return made
 }

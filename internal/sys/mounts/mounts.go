@@ -28,10 +28,13 @@ var (
 
 // A Mount is a line of the mount table.
 type Mount struct {
-	Path string
-	// Project is as [printable.Line] gives it.
-	Project string
-	device  int
+	Path string `json:"path"`
+	// Project is where the project was when it was mounted, as [printable.Line] gives it.
+	Project string `json:"project"`
+	// Device is the connection's minor number. Copies of a mount have it too.
+	Device int `json:"device"`
+
+	id, parent int
 }
 
 // List returns pnpmount's mounts in this namespace, in the order in which they were made.
@@ -44,7 +47,7 @@ func List() ([]Mount, error) {
 	}
 	list := make([]Mount, len(table))
 	for i, info := range table {
-		list[i] = Mount{Path: info.Mountpoint, Project: info.Source, device: info.Minor}
+		list[i] = Mount{Path: info.Mountpoint, Project: info.Source, Device: info.Minor, id: info.ID, parent: info.Parent}
 	}
 	return list, nil
 }
@@ -52,11 +55,28 @@ func List() ([]Mount, error) {
 // At returns the topmost mount at a path.
 func At(list []Mount, path string) (Mount, bool) {
 	for _, m := range slices.Backward(list) {
-		if m.Path == path {
+		// One that has come from another namespace is put beneath what is there.
+		isCovering := func(other Mount) bool { return other.parent == m.id && other.Path == path }
+		if m.Path == path && !slices.ContainsFunc(list, isCovering) {
 			return m, true
 		}
 	}
 	return Mount{}, false
+}
+
+// IsMounted reports whether one of pnpmount's mounts is at a path.
+func IsMounted(path string) bool {
+	table, _ := List()
+	_, mounted := At(table, path)
+	return mounted
+}
+
+// Is reports whether two lines are of one mount, which may have moved between them.
+func (m Mount) Is(other Mount) bool { return m.id == other.id && m.SharesServer(other) }
+
+// SharesServer reports whether two mounts have one connection, also from different namespaces.
+func (m Mount) SharesServer(other Mount) bool {
+	return m.Device == other.Device && m.Project == other.Project
 }
 
 // IsOf reports whether the mount shows the project in a folder.
@@ -72,9 +92,12 @@ const (
 	Hung Health = "hung" // it does not answer
 )
 
+// Patience is how long a server may take to answer. With the rest of a command, a user waits for
+// less than two seconds.
+const Patience = 1700 * time.Millisecond
+
 // Probe asks the mount something that the kernel cannot answer from a cache.
-func (m Mount) Probe() Health {
-	const patience = 2 * time.Second
+func (m Mount) Probe(patience time.Duration) Health {
 	answer := make(chan error, 1)
 	go func() { answer <- unix.Statfs(m.Path, &unix.Statfs_t{}) }()
 	select {

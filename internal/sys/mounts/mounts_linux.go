@@ -97,7 +97,7 @@ func unmount(path string, lazy bool) error {
 // Abort fails all requests to the mount. A server that is killed while it is notifying the kernel
 // can neither answer nor finish dying until then.
 func (m Mount) Abort() {
-	if os.WriteFile("/sys/fs/fuse/connections/"+strconv.Itoa(m.device)+"/abort", []byte("1"), 0) != nil {
+	if os.WriteFile("/sys/fs/fuse/connections/"+strconv.Itoa(m.Device)+"/abort", []byte("1"), 0) != nil {
 		// This aborts even where it cannot unmount.
 		_ = unix.Unmount(m.Path, unix.MNT_FORCE|unix.UMOUNT_NOFOLLOW)
 	}

@@ -67,3 +67,6 @@ func SetTimes(f *os.File, date time.Time) error {
 	when := unix.NsecToTimeval(date.UnixNano())
 	return unix.Futimes(int(f.Fd()), []unix.Timeval{when, when})
 }
+
+// PathOf returns where an open file is. Here it is taken not to have moved.
+func PathOf(f *os.File) (string, error) { return f.Name(), nil }

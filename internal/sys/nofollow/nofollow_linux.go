@@ -118,3 +118,6 @@ func SetTimes(f *os.File, date time.Time) error {
 	}
 	return nil
 }
+
+// PathOf returns where an open file is now.
+func PathOf(f *os.File) (string, error) { return os.Readlink(Alias(f)) }

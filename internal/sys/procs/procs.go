@@ -4,8 +4,6 @@ package procs
 
 import (
 	"os"
-	"path"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -64,43 +62,21 @@ func StatusOf(pid int) (Status, bool) {
 
 // Leader returns the process that a thread belongs to.
 func Leader(thread int) int {
-	data, _ := os.ReadFile(file(thread, "status"))
-	for line := range strings.Lines(string(data)) {
-		if value, ok := strings.CutPrefix(line, "Tgid:"); ok {
-			pid, _ := strconv.Atoi(strings.TrimSpace(value))
-			return pid
-		}
+	if pid, err := strconv.Atoi(field(thread, "status", "Tgid")); err == nil {
+		return pid
 	}
 	return thread
 }
 
-var yarnScript = regexp.MustCompile(`^(yarn|yarnpkg|berry|yarn-(\d|berry|sources|rc).*)(\.c?js)?$`)
-
-// IsYarn reports whether a process or thread is Yarn itself, and not something that Yarn started.
-func IsYarn(pid int) bool {
-	data, _ := os.ReadFile(file(pid, "cmdline"))
-	return isYarn(strings.Split(strings.TrimRight(string(data), "\x00"), "\x00"))
-}
-
-func isYarn(args []string) bool {
-	if yarnScript.MatchString(path.Base(args[0])) {
-		return true
-	}
-	if !strings.HasPrefix(path.Base(args[0]), "node") {
-		return false
-	}
-	for i := 1; i < len(args); i++ {
-		switch script := args[i]; {
-		case script == "-r", script == "--require", script == "--import", strings.HasSuffix(script, "-loader"):
-			i++
-		case strings.HasPrefix(script, "-"):
-		case strings.HasPrefix(path.Base(script), "corepack"):
-			return i+1 < len(args) && strings.HasPrefix(args[i+1], "yarn")
-		default:
-			return yarnScript.MatchString(path.Base(script)) || strings.HasSuffix(path.Dir(script), ".yarn/releases")
+// field reads one value from a file of "key: value" lines.
+func field(pid int, name, key string) string {
+	data, _ := os.ReadFile(file(pid, name))
+	for line := range strings.Lines(string(data)) {
+		if value, ok := strings.CutPrefix(line, key+":"); ok {
+			return strings.TrimSpace(value)
 		}
 	}
-	return false
+	return ""
 }
 
 // Using returns, by folder, the processes that work in it, run from it, or have a file in it open

@@ -1,5 +1,5 @@
 // Package userdir finds the folder in which pnpmount keeps what belongs to no project: logs, the
-// records of running mounts, and the writes to read-only projects.
+// sockets and records of servers, and the writes to read-only projects.
 package userdir
 
 import (
@@ -23,19 +23,31 @@ func Candidates() []string {
 	return append(dirs, filepath.Join(os.TempDir(), "pnpmount-"+strconv.Itoa(os.Getuid())))
 }
 
-// Ensure returns the first candidate that can be made, without symlinks in its path.
-func Ensure() (string, error) {
+// Ensure returns a folder in the first candidate that can be made, without symlinks in its path.
+// With "" for a name, that is the candidate itself.
+func Ensure(name string) (string, error) {
 	var failures error
-	for _, dir := range Candidates() {
-		err := os.MkdirAll(dir, 0o700)
+	for _, home := range Candidates() {
+		dir, err := EnsureIn(home, name)
 		if err == nil {
-			if dir, err = Check(dir); err == nil {
-				return dir, nil
-			}
+			return dir, nil
 		}
 		failures = errors.Join(failures, err)
 	}
 	return "", fmt.Errorf("no folder for logs; set XDG_STATE_HOME to one of your own: %w", failures)
+}
+
+// EnsureIn is [Ensure] for one candidate.
+func EnsureIn(home, name string) (string, error) {
+	if err := os.MkdirAll(home, 0o700); err != nil {
+		return "", err
+	}
+	home, err := Check(home)
+	if err != nil {
+		return "", err
+	}
+	dir := filepath.Join(home, name)
+	return dir, os.MkdirAll(dir, 0o700)
 }
 
 // Check makes sure that no other user can have planted dir, or can read it. It returns dir without

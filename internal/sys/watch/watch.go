@@ -18,7 +18,11 @@ import (
 	"pnpmount/internal/base/feature"
 )
 
-const pollInterval = 250 * time.Millisecond
+const (
+	pollInterval = 250 * time.Millisecond
+	// ClockTick is how far the times of files can be behind the clock.
+	ClockTick = 20 * time.Millisecond
+)
 
 // A Watcher follows a set of folders, which need not exist.
 type Watcher struct {
@@ -27,7 +31,7 @@ type Watcher struct {
 	done    chan struct{}
 
 	mu      sync.Mutex
-	folders []string            // guarded by mu, like the rest
+	folders map[string]bool     // guarded by mu, like the rest
 	polled  map[string]snapshot // the folders without events
 	polling bool
 }
@@ -58,11 +62,11 @@ func (w *Watcher) Close() {
 }
 
 // Watch replaces the set of folders. Call it again after a folder has appeared.
-func (w *Watcher) Watch(folders []string) {
+func (w *Watcher) Watch(folders map[string]bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for _, old := range w.folders {
-		if !slices.Contains(folders, old) {
+	for old := range w.folders {
+		if !folders[old] {
 			delete(w.polled, old)
 			if w.events != nil {
 				_ = w.events.Remove(old)
@@ -70,7 +74,7 @@ func (w *Watcher) Watch(folders []string) {
 		}
 	}
 	w.folders = folders
-	for _, folder := range folders {
+	for folder := range folders {
 		if _, known := w.polled[folder]; known {
 			continue
 		}
@@ -112,7 +116,7 @@ func (w *Watcher) forward() {
 			}
 			// Events were lost.
 			w.mu.Lock()
-			folders := w.folders
+			folders := slices.Collect(maps.Keys(w.folders))
 			w.mu.Unlock()
 			w.send(folders)
 		case <-w.done:
@@ -151,13 +155,14 @@ func takeSnapshot(folder string) snapshot {
 	entries, _ := os.ReadDir(folder)
 	for _, e := range entries {
 		// A folder may be a mountpoint, which must not be touched.
-		if s[e.Name()] = (time.Time{}); !e.IsDir() {
-			s[e.Name()] = changeTime(filepath.Join(folder, e.Name()))
+		s[e.Name()] = time.Time{}
+		if !e.IsDir() {
+			s[e.Name()] = ChangeTime(filepath.Join(folder, e.Name()))
 		}
 	}
 	if len(s) == 0 {
 		// All that shows of a file that came and went.
-		s["."] = changeTime(folder)
+		s["."] = ChangeTime(folder)
 	}
 	return s
 }
@@ -173,7 +178,8 @@ func (s snapshot) differences(later snapshot, folder string) []string {
 	return paths
 }
 
-func changeTime(path string) time.Time {
+// ChangeTime returns a file's ctime, or the start of 1970 if it is missing.
+func ChangeTime(path string) time.Time {
 	var st unix.Stat_t
 	_ = unix.Lstat(path, &st)
 	return time.Unix(st.Ctim.Unix())
@@ -181,7 +187,6 @@ func changeTime(path string) time.Time {
 
 // ChangedSince reports whether a file is missing, or may have changed after a moment.
 func ChangedSince(path string, moment time.Time) bool {
-	const clockTick = 20 * time.Millisecond
-	changed := changeTime(path)
-	return changed.Unix() == 0 || changed.After(moment.Add(-clockTick))
+	changed := ChangeTime(path)
+	return changed.Unix() == 0 || changed.After(moment.Add(-ClockTick))
 }

@@ -1,0 +1,79 @@
+package fusefs
+
+import (
+	"fmt"
+	"slices"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"pnpmount/fusefs/internal/callers"
+	"pnpmount/internal/overlay"
+	"pnpmount/internal/yarn"
+)
+
+// decoy is a folder that only an install sees. Without a dot-folder to spare, that would try to
+// delete node_modules itself.
+const decoy = ".pnpmount"
+
+// listForInstall leaves out all that an install would delete.
+func (f *FileSystem) listForInstall(dir *overlay.Entry, names []string) []string {
+	// An install is how people mend node_modules, also when it changes no file that is watched.
+	if f.files.Restore() {
+		f.recheckSoon()
+	}
+	names = slices.DeleteFunc(names, func(name string) bool {
+		if !yarn.IsSpared(name) || name == decoy {
+			return true
+		}
+		e, err := f.files.Lookup(dir, name)
+		return err != nil || !e.IsDir()
+	})
+	return append(names, decoy)
+}
+
+// lookUpTelling wraps the lookup of a name by which an install may show itself. No lock is held.
+func (m *Mount) lookUpTelling(header *fuse.InHeader, name string, lookUp func() fuse.Status) fuse.Status {
+	c := m.fs.callers.Of(header.Pid)
+	if c.Fills() && m.giveWay(c) {
+		return afterLeaving(c)
+	}
+	status := lookUp()
+	if status != fuse.ENOENT {
+		return status
+	}
+	switch verdict := c.Misses(name); {
+	case verdict == callers.GiveWay && m.giveWay(c):
+		return afterLeaving(c)
+	case verdict == callers.StepAside && header.NodeId == fuse.FUSE_ROOT_ID && m.fs.options.StepAside != nil:
+		m.fs.options.StepAside(m)
+		return afterLeaving(c)
+	}
+	return status
+}
+
+// afterLeaving answers the lookup for which a mount has left. Upon ESTALE the kernel walks the path
+// again, and so asks the disk, or a mount in place beneath that of a run. It does so only once.
+func afterLeaving(c *callers.Caller) fuse.Status {
+	if c.Process.SharesMounts() {
+		return fuse.Status(syscall.ESTALE)
+	}
+	return fuse.ENOENT
+}
+
+// giveWay reports whether the mount has left the project.
+func (m *Mount) giveWay(c *callers.Caller) bool {
+	if leave := m.fs.options.GiveWay; leave != nil && leave(c.Process.PID) {
+		c.HasItsWay.Store(true)
+	}
+	return c.HasItsWay.Load()
+}
+
+func (m *Mount) refuseInstall(c *callers.Caller) error {
+	if c.HasItsWay.Load() {
+		return syscall.ESTALE
+	}
+	const format = "refused %s (pid %d), which was installing into node_modules: that would overwrite sources, and vanish with the mount; " +
+		"run `pnpmount unmount` or leave `pnpmount run`, and install in the project itself"
+	return &overlay.Refusal{Reason: fmt.Sprintf(format, c.Process.Name(), c.Process.PID), Cause: syscall.EROFS}
+}

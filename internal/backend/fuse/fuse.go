@@ -1,0 +1,163 @@
+// Package fuse is the back end that mounts a tree.
+//
+// Its mounts in a project are in one of these states:
+//
+//	         Yarn 3 ends an install
+//	placed ─────────────────────────▶ aside ──▶ placed     the root's alone, for a moment
+//	placed ─────────────────────────▶ away  ──▶ placed     all of them, until Place finds room
+//	         another installer comes
+//
+// Its lock is never held while the kernel is notified, since requests wait for it.
+package fuse
+
+import (
+	"context"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"pnpmount/fusefs"
+	"pnpmount/internal/backend"
+	"pnpmount/internal/backend/fuse/guard"
+	"pnpmount/internal/project/inplace"
+	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/sys/procs"
+	"pnpmount/layout"
+	"pnpmount/pnp"
+)
+
+type placement uint8
+
+const (
+	placed placement = iota
+	aside
+	away
+	closed
+)
+
+// A Backend is a project's mounts.
+type Backend struct {
+	*fusefs.FileSystem
+	config backend.Config
+	host   backend.Host
+	guard  guard.Guard
+	// firstProject is where the project was at the start.
+	firstProject string
+	// presence is nil unless the mountpoints are workspaces' own node_modules.
+	presence *inplace.Presence
+	// returning counts the goroutines that will end the state aside.
+	returning sync.WaitGroup
+
+	mu        sync.Mutex // guards the rest
+	tree      *layout.Tree
+	placement placement
+	points    map[string]*point // by the folder of the tree that each shows
+	lost      map[string]loss   // likewise
+	// claimed holds the real node_modules to tidy up in the end, by their paths from the project.
+	claimed map[string]bool
+	// installers are the processes that the mounts are away for.
+	installers []procs.Process
+	// connections includes those that are detached and still in use.
+	connections []*fusefs.Mount
+}
+
+// A point is one line of the mount table.
+type point struct {
+	mounts.Mount
+	connection *fusefs.Mount
+	since      time.Time
+}
+
+// A loss is a mountpoint that someone outside a run has deleted.
+type loss struct{ mounted, noticed time.Time }
+
+var _ backend.Backend = (*Backend)(nil)
+
+// Open mounts everything, or nothing.
+func Open(manifest *pnp.Manifest, tree *layout.Tree, config backend.Config, host backend.Host) (*Backend, error) {
+	if err := mounts.CheckFUSE(config.AllowOther); err != nil {
+		return nil, err
+	}
+	b := &Backend{
+		config: config, host: host, tree: tree, firstProject: tree.Project(),
+		points: map[string]*point{}, lost: map[string]loss{}, claimed: map[string]bool{},
+	}
+	var err error
+	b.FileSystem, err = fusefs.New(tree, fusefs.Options{
+		ReadOnly: config.ReadOnly, AllowOther: config.AllowOther, OwnAll: config.Private && os.Getuid() != 0,
+		Log: config.Log, Report: host.Report, Verify: host.Verify,
+		StepAside: b.stepAside, GiveWay: b.giveWay, StandBy: b.guard.StandBy,
+	})
+	if err != nil {
+		return nil, err
+	}
+	undo, err := b.prepareMountpoints(manifest)
+	if err == nil {
+		b.mu.Lock()
+		err = b.mountMissing()
+		b.mu.Unlock()
+	}
+	if err != nil {
+		b.Close()
+		undo()
+		return nil, err
+	}
+	return b, nil
+}
+
+// Update implements [backend.Backend].
+func (b *Backend) Update(tree *layout.Tree) {
+	b.FileSystem.Update(tree)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.tree = tree
+}
+
+// Mounts implements [backend.Backend].
+func (b *Backend) Mounts() []mounts.Mount {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.mounts()
+}
+
+func (b *Backend) mounts() []mounts.Mount {
+	var all []mounts.Mount
+	for _, p := range b.points {
+		all = append(all, p.Mount)
+	}
+	slices.SortFunc(all, func(a, b mounts.Mount) int { return strings.Compare(a.Path, b.Path) })
+	return all
+}
+
+// Close implements [backend.Backend].
+func (b *Backend) Close() {
+	b.mu.Lock()
+	b.placement = closed
+	b.mu.Unlock()
+	b.returning.Wait()
+
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	left := b.unmountAll()
+	if b.presence != nil {
+		b.presence.Leave(slices.AppendSeq(left, maps.Keys(b.claimed)))
+	}
+	b.FileSystem.Close()
+	b.guard.Dismiss()
+}
+
+// Drain implements [backend.Backend].
+func (b *Backend) Drain(ctx context.Context) {
+	b.mu.Lock()
+	connections := slices.Clone(b.connections)
+	b.mu.Unlock()
+	for _, c := range connections {
+		select {
+		case <-c.Done():
+		case <-ctx.Done():
+		}
+	}
+}

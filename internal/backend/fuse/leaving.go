@@ -1,0 +1,134 @@
+package fuse
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"pnpmount/fusefs"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/project/inplace"
+	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/sys/procs"
+	"pnpmount/internal/yarn"
+)
+
+// stepAside lets Yarn remove the root's node_modules, and mounts it again once Yarn has.
+func (b *Backend) stepAside(connection *fusefs.Mount) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	table, err := b.locate()
+	root := b.points[yarn.Modules]
+	isRoots := root != nil && root.connection == connection && root.Path == filepath.Join(b.tree.Project(), yarn.Modules)
+	if err != nil || !isRoots || b.placement != placed {
+		return
+	}
+	b.config.Log.Print("stepping aside for Yarn")
+	b.placement = aside
+	// Where this lay on top of a mount in place, Yarn's request goes on to that one.
+	await := inplace.WatchStepAside(root.Path)
+	b.unmount(table, yarn.Modules)
+	if !mounts.IsMounted(root.Path) {
+		await = inplace.StepAside(root.Path)
+	}
+	b.returning.Go(func() {
+		await()
+		b.comeBack()
+	})
+}
+
+// comeBack does not leave it to the server, since Yarn is about to end, and the next command to start.
+func (b *Backend) comeBack() {
+	b.mu.Lock()
+	if b.placement == aside {
+		b.placement = placed
+	}
+	b.mu.Unlock()
+	// The server's own Place tells of a failure.
+	_ = b.Place(context.Background())
+	b.host.Displaced()
+}
+
+// giveWay is Withdraw for a process that is waiting to install.
+func (b *Backend) giveWay(pid int) bool {
+	if b.presence == nil {
+		return false
+	}
+	installer := procs.Of(pid)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.withdraw() {
+		b.config.Log.Printf("giving way to %s (pid %d)", printable.Line(installer.Name()), pid)
+	}
+	if slices.Contains(b.installers, installer) {
+		return true
+	}
+	b.installers = append(b.installers, installer)
+	if !installer.SharesMounts() {
+		// Its namespace may have copies of the mounts, which no unmounting here reaches.
+		for _, mountpoint := range b.wanted() {
+			inplace.Renew(mountpoint)
+		}
+	}
+	b.host.Displaced()
+	go func() {
+		installer.Await()
+		b.host.Displaced()
+	}()
+	return true
+}
+
+// Withdraw implements [backend.Backend].
+func (b *Backend) Withdraw() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.presence != nil {
+		b.withdraw()
+	}
+	return b.presence != nil
+}
+
+// IsAway implements [backend.Backend].
+func (b *Backend) IsAway() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.placement == away
+}
+
+// withdraw reports whether the mounts were there.
+func (b *Backend) withdraw() bool {
+	if b.placement == away || b.placement == closed {
+		return false
+	}
+	b.placement = away
+	b.unmountAll()
+	clear(b.lost)
+	return true
+}
+
+// checkVacant tells what keeps the mounts from coming back.
+func (b *Backend) checkVacant() error {
+	b.installers = slices.DeleteFunc(b.installers, func(p procs.Process) bool { return !p.IsRunning() })
+	if len(b.installers) > 0 {
+		return fmt.Errorf("%s (pid %d) is at work", b.installers[0].Name(), b.installers[0].PID)
+	}
+	table, err := mounts.List()
+	if err != nil {
+		return err
+	}
+	for _, mountpoint := range b.wanted() {
+		if err := b.checkFree(table, mountpoint); err != nil {
+			return err
+		}
+		if _, mounted := mounts.At(table, mountpoint); mounted {
+			continue
+		}
+		// An install with PnP removes this last, and then the folder itself.
+		if _, err := os.Lstat(filepath.Join(mountpoint, yarn.Store)); err == nil {
+			return fmt.Errorf("%w: %s holds the store of the pnpm linker; run `yarn install`, which deletes it", inplace.ErrOccupied, mountpoint)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,279 @@
+package fuse
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"pnpmount/fusefs"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/project/inplace"
+	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/sys/watch"
+	"pnpmount/internal/yarn"
+)
+
+// maxConnections is how many folders get a connection each. One takes a descriptor, threads and
+// buffers, so beyond this they share, where this process may make bind mounts.
+const maxConnections = 16
+
+// Place implements [backend.Backend].
+func (b *Backend) Place(ctx context.Context) error {
+	calmSince := time.Time{}
+	for {
+		project, err := b.placeUnlessDeleting(calmSince)
+		if !errors.Is(err, errMayBeDeleting) {
+			return err
+		}
+		calmSince = time.Now()
+		inplace.AwaitDeletions(ctx, project)
+		if ctx.Err() != nil {
+			return nil
+		}
+	}
+}
+
+var errMayBeDeleting = errors.New("the project may be being deleted")
+
+// placeUnlessDeleting takes the start of the last wait for deletions to end.
+func (b *Backend) placeUnlessDeleting(calmSince time.Time) (project string, err error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	project = b.tree.Project()
+	if b.placement == aside || b.placement == closed || !b.host.Holds(b.tree) {
+		return project, nil
+	}
+	if b.placement == away {
+		if err := b.checkVacant(); err != nil {
+			return project, err
+		}
+		b.placement = placed
+	}
+	table, err := b.locate()
+	// A view stays wherever its mountpoint goes.
+	if err != nil || b.placement == closed || b.presence == nil {
+		return project, err
+	}
+	if b.mayBeDeleting(calmSince) {
+		return project, errMayBeDeleting
+	}
+	b.unmountUnwanted(table)
+	return project, b.mountMissing()
+}
+
+// mayBeDeleting reports whether a mountpoint has lately gone from a workspace that is otherwise as
+// it was. That may be the start of an `rm -rf` of the project.
+func (b *Backend) mayBeDeleting(calmSince time.Time) bool {
+	wanted := b.wanted()
+	for folder, l := range b.lost {
+		written := watch.ChangeTime(packageJSONBeside(wanted[folder]))
+		isAsItWas := written.Unix() != 0 && written.Before(l.mounted)
+		if wanted[folder] != "" && isAsItWas && l.noticed.After(calmSince) {
+			return true
+		}
+	}
+	return false
+}
+
+func packageJSONBeside(modules string) string {
+	return filepath.Join(filepath.Dir(modules), "package.json")
+}
+
+// locate learns where the mounts are now: they go along when a folder above them is renamed. It
+// returns the mount table.
+func (b *Backend) locate() ([]mounts.Mount, error) {
+	table, err := mounts.List()
+	if err != nil {
+		return nil, err
+	}
+	for folder, p := range b.points {
+		if at := slices.IndexFunc(table, p.Is); at >= 0 {
+			p.Mount = table[at]
+		} else {
+			b.noteGone(folder)
+		}
+	}
+	return table, nil
+}
+
+// noteGone is for a mount that this process has not removed.
+func (b *Backend) noteGone(folder string) {
+	since := b.points[folder].since
+	delete(b.points, folder)
+	if b.config.Private {
+		// Someone outside has deleted the folder under it.
+		b.lost[folder] = loss{mounted: since, noticed: time.Now()}
+		return
+	}
+	b.placement = closed
+	b.host.Unmounted()
+}
+
+func (b *Backend) unmountUnwanted(table []mounts.Mount) {
+	wanted := b.wanted()
+	for folder, p := range b.points {
+		if p.Path == wanted[folder] || inplace.IsAside(p.Path, wanted[folder]) {
+			continue
+		}
+		b.unmount(table, folder)
+		if !mounts.IsMounted(p.Path) {
+			inplace.Release(p.Path)
+		}
+		// A checkout has removed the rest of the workspace, and would have removed its folder.
+		_ = unix.Rmdir(filepath.Dir(p.Path))
+	}
+}
+
+// mountMissing goes on after a failure, and returns the first.
+func (b *Backend) mountMissing() error {
+	missing := b.wanted()
+	maps.DeleteFunc(missing, func(folder, _ string) bool { return b.points[folder] != nil })
+	if len(missing) == 0 {
+		return nil
+	}
+	failure := b.claim(missing)
+	connections := map[string]*fusefs.Mount{}
+	if len(missing) > maxConnections && mounts.MayBind() {
+		connections = b.bind(missing)
+	}
+	for _, folder := range slices.Sorted(maps.Keys(missing)) {
+		if connections[folder] != nil {
+			continue
+		}
+		if connection, err := b.connect(folder, missing[folder]); err == nil {
+			connections[folder] = connection
+		} else {
+			failure = cmp.Or(failure, err)
+		}
+	}
+	table, err := mounts.List()
+	for folder, connection := range connections {
+		m, _ := mounts.At(table, missing[folder])
+		b.points[folder] = &point{Mount: m, connection: connection, since: time.Now()}
+		delete(b.lost, folder)
+	}
+	b.guard.SetMounts(b.mounts())
+	return cmp.Or(failure, err)
+}
+
+// claim makes mountpoints ready, and takes those that cannot be out of the map.
+func (b *Backend) claim(mountpoints map[string]string) (failure error) {
+	if b.presence == nil {
+		return nil
+	}
+	table, _ := mounts.List()
+	for _, folder := range slices.Sorted(maps.Keys(mountpoints)) {
+		if err := b.claimOne(table, folder, mountpoints[folder]); err != nil {
+			failure = cmp.Or(failure, err)
+			delete(mountpoints, folder)
+		}
+	}
+	return failure
+}
+
+func (b *Backend) claimOne(table []mounts.Mount, folder, mountpoint string) error {
+	if _, wasLost := b.lost[folder]; wasLost {
+		if _, err := os.Lstat(packageJSONBeside(mountpoint)); err != nil {
+			return fmt.Errorf("the workspace in %s is gone; its node_modules comes back with it", filepath.Dir(mountpoint))
+		}
+	}
+	if _, mounted := mounts.At(table, mountpoint); mounted && b.config.Private {
+		// A run goes on top of a mount in place, whose process has claimed the folder.
+		return nil
+	}
+	if err := b.checkFree(table, mountpoint); err != nil {
+		return err
+	}
+	rel, _ := filepath.Rel(b.tree.Project(), mountpoint)
+	b.claimed[rel] = true
+	return inplace.Claim(mountpoint)
+}
+
+// bind mounts the whole tree for a moment on one mountpoint, and binds the others to its folders.
+// Those that it leaves out need connections of their own.
+func (b *Backend) bind(mountpoints map[string]string) (bound map[string]*fusefs.Mount) {
+	bound = map[string]*fusefs.Mount{}
+	folders := slices.Sorted(maps.Keys(mountpoints))
+	stage := mountpoints[folders[0]]
+	connection, err := b.connect("", stage)
+	if err != nil {
+		return bound
+	}
+	// This is the one time that the process touches its own mount.
+	table, _ := mounts.List()
+	staged, _ := mounts.At(table, stage)
+	b.guard.SetMounts(append(b.mounts(), staged))
+	defer b.guard.StandBy()()
+	for _, folder := range folders[1:] {
+		// The root's has to be able to step aside alone.
+		if folder != yarn.Modules && mounts.Bind(filepath.Join(stage, folder), mountpoints[folder]) == nil {
+			bound[folder] = connection
+		}
+	}
+	b.detach(stage)
+	return bound
+}
+
+func (b *Backend) connect(folder, mountpoint string) (*fusefs.Mount, error) {
+	connection, err := b.Mount(folder, mountpoint)
+	if errors.Is(err, unix.EMFILE) {
+		return nil, fmt.Errorf("mounting %s: %w; each workspace takes a descriptor, so raise `ulimit -n`, or use `pnpmount run` or a view", mountpoint, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("%w: mounting %s: %w; `pnpmount doctor` may tell why", mounts.ErrNoFUSE, mountpoint, err)
+	}
+	b.connections = append(b.connections, connection)
+	go func() {
+		<-connection.Done()
+		b.noteEnd(connection)
+	}()
+	return connection, nil
+}
+
+func (b *Backend) noteEnd(connection *fusefs.Mount) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.connections = slices.DeleteFunc(b.connections, func(other *fusefs.Mount) bool { return other == connection })
+	for folder, p := range b.points {
+		if p.connection == connection {
+			b.noteGone(folder)
+			b.host.Displaced()
+		}
+	}
+}
+
+// unmount leaves a mount alone that is gone already, or that another one covers.
+func (b *Backend) unmount(table []mounts.Mount, folder string) {
+	p := b.points[folder]
+	delete(b.points, folder)
+	if top, _ := mounts.At(table, p.Path); p.Is(top) {
+		b.detach(p.Path)
+	}
+}
+
+// unmountAll returns where the mounts were.
+func (b *Backend) unmountAll() (mountpoints []string) {
+	table, err := b.locate()
+	if err != nil {
+		b.config.Log.Print("warning: cannot unmount: ", err)
+	}
+	for folder, p := range b.points {
+		mountpoints = append(mountpoints, p.Path)
+		b.unmount(table, folder)
+	}
+	return mountpoints
+}
+
+func (b *Backend) detach(mountpoint string) {
+	// `pnpmount unmount` may be going through them too.
+	if err := mounts.Detach(mountpoint); err != nil && mounts.IsMounted(mountpoint) {
+		b.config.Log.Print("warning: ", printable.Line(err.Error()))
+	}
+}

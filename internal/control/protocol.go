@@ -1,0 +1,128 @@
+// Package control is how pnpmount's commands find its servers and talk to them.
+//
+// Each server listens on a Unix socket in a folder that only its user can enter. A client sends one
+// [Request] and gets one [Reply], each a line of JSON:
+//
+//	status   the server's [Status]
+//	reset    answered once its mounts show what the state folder now holds
+//	stop     answered once it has unmounted and tidied up
+//	attach   makes the connection a lease. When the client closes its side, the server closes its
+//	         own: at once, or after stopping if it exists for its leases and this was the last
+//
+// A server also keeps a record, which names its socket. With the mount table that is enough to clear
+// up after a kill, and to end the servers of releases that had no socket.
+package control
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"time"
+
+	"pnpmount/internal/sys/mounts"
+)
+
+// Version changes when a request or a reply comes to mean something else.
+const Version = 1
+
+// A Verb is what a request asks for.
+type Verb string
+
+// See the package's comment.
+const (
+	GetStatus Verb = "status"
+	Reset     Verb = "reset"
+	Stop      Verb = "stop"
+	Attach    Verb = "attach"
+)
+
+// A Request is what a client sends.
+type Request struct {
+	Version int  `json:"version"`
+	Verb    Verb `json:"verb"`
+	// Lazy lets a server that stops go on serving the files that are open.
+	Lazy bool `json:"lazy,omitempty"`
+}
+
+// A Reply is what a server answers.
+type Reply struct {
+	Version int     `json:"version"`
+	Error   string  `json:"error,omitempty"`
+	Status  *Status `json:"status,omitempty"`
+}
+
+// The kinds of server, as `pnpmount status` names them.
+const (
+	View    = "view"
+	InPlace = "in-place"
+	Run     = "run"
+)
+
+// A Status describes a server.
+type Status struct {
+	// PID is 0 if the process has ended, or is another user's.
+	PID         int      `json:"pid"`
+	Project     string   `json:"project"`
+	Kind        string   `json:"kind"`
+	Mountpoints []string `json:"mountpoints"`
+	// Options are the flags that decide what the tree holds.
+	Options []string `json:"options"`
+	// ForRuns is set for a mount in place that ends with the last of the runs which share it.
+	ForRuns bool   `json:"forRuns"`
+	Log     string `json:"log"`
+	// Problems are the warnings that still hold.
+	Problems []string      `json:"problems"`
+	State    mounts.Health `json:"state"`
+}
+
+var (
+	// ErrHung reports a server that is there, but does not answer.
+	ErrHung = errors.New("does not answer")
+	// ErrGone reports a server that has ended, or is about to.
+	ErrGone = errors.New("has ended")
+)
+
+// A Conn is a client's connection to a server.
+type Conn struct{ socket *net.UnixConn }
+
+// Call sends the connection's one request, and waits for the reply for a limited time.
+func (c *Conn) Call(request Request, patience time.Duration) (Reply, error) {
+	request.Version = Version
+	var reply Reply
+	err := c.socket.SetDeadline(time.Now().Add(patience))
+	if err == nil {
+		err = json.NewEncoder(c.socket).Encode(request)
+	}
+	if err == nil {
+		err = json.NewDecoder(c.socket).Decode(&reply)
+	}
+	switch {
+	case err != nil:
+		return reply, classify(err)
+	case reply.Version != Version:
+		return reply, fmt.Errorf("speaks version %d of the protocol, and this pnpmount %d; unmount it, and mount again", reply.Version, Version)
+	case reply.Error != "":
+		return reply, errors.New(reply.Error)
+	}
+	return reply, nil
+}
+
+func classify(err error) error {
+	if failure, ok := errors.AsType[net.Error](err); ok && failure.Timeout() {
+		return ErrHung
+	}
+	return ErrGone
+}
+
+// Release ends a lease, and waits for a limited time until the server has done what follows from that.
+func (c *Conn) Release(patience time.Duration) {
+	defer c.Close()
+	_ = c.socket.CloseWrite()
+	_ = c.socket.SetDeadline(time.Now().Add(patience))
+	_, _ = io.Copy(io.Discard, c.socket)
+}
+
+// Close ends the connection at once.
+func (c *Conn) Close() { _ = c.socket.Close() }

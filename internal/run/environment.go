@@ -1,0 +1,54 @@
+package run
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/project"
+)
+
+var (
+	// pnpHook matches the flags by which `yarn run` loads PnP into every Node.
+	pnpHook = regexp.MustCompile(`(?:^|\s+)(?:--require|-r|--experimental-loader|--loader|--import)(?:\s+|=)` +
+		`(?:"(?:[^"\\]|\\.)*\.pnp\.(?:c?js|loader\.mjs)"|\S*\.pnp\.(?:c?js|loader\.mjs)\b)`)
+	// wrapperFolder matches the folders of scripts that lead back into the zips.
+	wrapperFolder = regexp.MustCompile(`/xfs-[0-9a-f]{8}$`)
+)
+
+// environment returns what the command gets, from the caller's variables and working directory.
+func (job Job) environment() []string {
+	here, _ := os.Getwd()
+	if physical, err := filepath.EvalSymlinks(here); err == nil {
+		here = physical
+	}
+	var bins []string
+	for _, folder := range project.ModulesFolders(job.Manifest) {
+		workspace := filepath.Dir(folder)
+		isNear := workspace == job.Project || paths.Holds(workspace, here)
+		if workspace == job.Layout.Workspace || job.Layout.Workspace == "" && isNear {
+			bins = append(bins, filepath.Join(folder, ".bin"))
+		}
+	}
+	slices.SortFunc(bins, func(a, b string) int { return len(b) - len(a) })
+	return withoutPnP(os.Environ(), bins)
+}
+
+func withoutPnP(environ, bins []string) []string {
+	values := map[string]string{"PATH": "/usr/local/bin:/usr/bin:/bin"}
+	kept := slices.DeleteFunc(slices.Clone(environ), func(variable string) bool {
+		name, value, _ := strings.Cut(variable, "=")
+		values[name] = value
+		return name == "PATH" || name == "NODE_OPTIONS" || name == "BERRY_BIN_FOLDER"
+	})
+	if options := strings.TrimSpace(pnpHook.ReplaceAllString(values["NODE_OPTIONS"], "")); options != "" {
+		kept = append(kept, "NODE_OPTIONS="+options)
+	}
+	path := slices.DeleteFunc(filepath.SplitList(values["PATH"]), func(dir string) bool {
+		return dir != "" && dir == values["BERRY_BIN_FOLDER"] || wrapperFolder.MatchString(dir)
+	})
+	return append(kept, "PATH="+strings.Join(slices.Concat(bins, path), ":"))
+}

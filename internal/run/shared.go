@@ -1,0 +1,93 @@
+package run
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"pnpmount/internal/backend"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/control"
+	"pnpmount/internal/project"
+	"pnpmount/internal/sys/role"
+)
+
+// LeaseFlag makes a mount in place last only while runs are attached to it.
+const LeaseFlag = "for-runs"
+
+// stopPatience is how long a server may take to unmount and tidy up.
+const stopPatience = 5 * time.Second
+
+// runShared mounts in place for everyone to see, unless that is done already.
+func runShared(job Job) (syscall.WaitStatus, error) {
+	lease, err := attachShared(job)
+	if err != nil {
+		return 0, err
+	}
+	if lease != nil {
+		defer lease.Release(stopPatience)
+	}
+	command, err := brief{Job: job}.process(executing, job.environment())
+	if err != nil {
+		return 0, err
+	}
+	command.SysProcAttr = dieWithParent()
+	caught := catchSignals()
+	if err := command.Start(); err != nil {
+		return 0, err
+	}
+	return supervise(command, caught, isFromTerminal), nil
+}
+
+// attachShared returns no lease for a mount that lasts without one.
+func attachShared(job Job) (*control.Conn, error) {
+	// Runs that start together take turns, so that one mounts and the others find it.
+	done, err := control.TakeTurn(job.Project)
+	if err != nil {
+		return nil, err
+	}
+	defer done()
+	flags := project.Flags(job.Layout)
+	for attempt := 0; ; attempt++ {
+		s, found := control.FindInPlace(job.Project)
+		switch {
+		case !found && attempt < 3:
+			if _, err := role.StartDaemon(append(flags, "--"+LeaseFlag, job.Project), nil, os.Stderr); err != nil {
+				return nil, err
+			}
+			continue
+		case !found:
+			return nil, errors.New("the serving process keeps ending; `pnpmount --foreground` shows why")
+		case !slices.Equal(s.Options, flags):
+			return nil, fmt.Errorf("%s is %w in place with other flags (%s), and this machine denies a private mount; use the same flags, or: pnpmount unmount %s",
+				job.Project, backend.ErrMounted, strings.Join(s.Options, " "), printable.Word(job.Project))
+		case !s.ForRuns || s.Socket == "":
+			return nil, nil
+		}
+		// One whose last run has just ended answers by ending too.
+		lease, err := s.Attach()
+		if err == nil {
+			return lease, nil
+		} else if !errors.Is(err, control.ErrGone) || attempt >= 3 {
+			return nil, s.Explain(err)
+		}
+	}
+}
+
+// isFromTerminal guesses that a signal with a key of its own came from the keyboard, if this
+// process is in the foreground.
+func isFromTerminal(s os.Signal) bool {
+	terminal, err := os.Open("/dev/tty")
+	if err != nil {
+		return false
+	}
+	defer terminal.Close()
+	group, err := unix.IoctlGetInt(int(terminal.Fd()), unix.TIOCGPGRP)
+	return err == nil && group == unix.Getpgrp() && (s == syscall.SIGINT || s == syscall.SIGQUIT)
+}

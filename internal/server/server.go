@@ -1,0 +1,217 @@
+// Package server is the life of a serving process: it plans a project's tree, has a back end show it,
+// follows the project, answers its socket, and leaves nothing behind.
+//
+// One goroutine, the follower, decides what is shown. Requests to the mounts and to the socket only
+// read the server's status, or post it work.
+package server
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"pnpmount/archive"
+	"pnpmount/internal/backend"
+	"pnpmount/internal/backend/fuse"
+	"pnpmount/internal/base/printable"
+	"pnpmount/internal/control"
+	"pnpmount/internal/project"
+	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/yarn"
+	"pnpmount/layout"
+	"pnpmount/pnp"
+)
+
+// Config says what to mount.
+type Config struct {
+	// Project is any path inside the project.
+	Project string
+	// Mountpoint is "" to mount in place.
+	Mountpoint string
+	Layout     layout.Options
+
+	ReadOnly, AllowOther bool
+	// Private is set in a mount namespace of the server's own.
+	Private bool
+	// ForRuns makes the server end with its last lease. Whoever starts it has taken the turn to.
+	ForRuns bool
+}
+
+// A plan is a tree with what it was made from.
+type plan struct {
+	manifest *pnp.Manifest
+	tree     *layout.Tree
+	options  layout.Options
+	// read is from just before the manifest was.
+	read time.Time
+}
+
+// A Server serves one project.
+type Server struct {
+	config   Config
+	zips     *archive.Cache
+	backend  backend.Backend
+	log      *log.Logger
+	logFile  *os.File
+	listener *control.Listener
+	record   *control.RecordFile
+	// firstLinker is what the project's settings named when the server started.
+	firstLinker yarn.Linker
+
+	plan   atomic.Pointer[plan]
+	folder atomic.Pointer[project.Folder]
+	inbox  inbox
+	status statusBoard
+	leases leases
+
+	// stopping ends when the server is to stop, and draining when it is to leave open files too.
+	stopping, draining     context.Context
+	beginStop, endDraining context.CancelFunc
+	stopOnce               sync.Once
+	stopped                chan struct{}
+}
+
+// Start mounts everything, or nothing.
+func Start(config Config) (*Server, error) {
+	s := &Server{config: config, zips: archive.NewCache(archive.Limits{}), stopped: make(chan struct{})}
+	s.inbox.wake = make(chan struct{}, 1)
+	s.draining, s.endDraining = context.WithCancel(context.Background())
+	s.stopping, s.beginStop = context.WithCancel(s.draining)
+	first, err := s.planFirst()
+	if err != nil {
+		return nil, err
+	}
+	subject := cmp.Or(s.config.Mountpoint, s.config.Project)
+	if s.logFile, err = control.OpenLog(subject); err != nil {
+		return nil, err
+	}
+	s.log = log.New(s.logFile, "", log.LstdFlags)
+	if !config.ForRuns {
+		done, err := control.TakeTurn(subject)
+		if err != nil {
+			return nil, err
+		}
+		defer done()
+	}
+	if err := s.open(first); err != nil {
+		s.Stop()
+		return nil, err
+	}
+	s.log.Printf("serving %s as process %d", printable.Line(first.manifest.Dir()), os.Getpid())
+	s.publish(first.tree.Warnings())
+	go s.listener.Serve(handler{s})
+	return s, nil
+}
+
+func (s *Server) planFirst() (*plan, error) {
+	c, read := &s.config, time.Now()
+	manifest, err := project.Open(c.Project)
+	if err != nil {
+		return nil, err
+	}
+	folder, err := project.Hold(manifest.Dir())
+	if err != nil {
+		return nil, err
+	}
+	s.folder.Store(folder)
+	c.Project = manifest.Dir()
+	s.firstLinker, _ = yarn.ConfiguredLinker(c.Project)
+	if c.Mountpoint != "" {
+		if c.Mountpoint, err = mounts.Resolve(c.Mountpoint); err != nil {
+			return nil, fmt.Errorf("%w: %w", backend.ErrMountpoint, err)
+		}
+		c.Layout.ModulesOnly = c.Layout.ModulesOnly || filepath.Base(c.Mountpoint) == yarn.Modules
+	}
+	if !c.Private {
+		if err := control.ClearDead(c.Project, c.Mountpoint); err != nil {
+			return nil, err
+		}
+	}
+	c.Layout.Shared, c.Layout.Hide = c.AllowOther, []string{c.Mountpoint}
+	if c.Layout, err = project.Anchor(manifest, c.Layout); err != nil {
+		return nil, err
+	}
+	tree, err := project.Plan(manifest, s.zips, c.Layout)
+	first := &plan{manifest, tree, c.Layout, read}
+	s.plan.Store(first)
+	return first, err
+}
+
+func (s *Server) open(first *plan) (err error) {
+	if s.listener, err = control.Listen(); err != nil {
+		return err
+	}
+	if s.record, err = control.AddRecord(); err != nil {
+		return err
+	}
+	c := s.config
+	mounted, err := fuse.Open(first.manifest, first.tree, backend.Config{
+		Mountpoint: c.Mountpoint, ModulesOnly: c.Layout.ModulesOnly,
+		ReadOnly: c.ReadOnly, AllowOther: c.AllowOther, Private: c.Private, Log: s.log,
+	}, host{s})
+	if err == nil {
+		s.backend = mounted
+	}
+	return err
+}
+
+// Tree returns what is being served.
+func (s *Server) Tree() *layout.Tree { return s.plan.Load().tree }
+
+// Config returns the configuration with its paths resolved and its implications applied.
+func (s *Server) Config() Config { return s.config }
+
+// LogFile returns the log, to which a background process sends its standard error.
+func (s *Server) LogFile() *os.File { return s.logFile }
+
+// Warnings returns what the user should know of the mount as it starts.
+func (s *Server) Warnings() []string {
+	warnings := s.Tree().Warnings()
+	if dir, external := s.backend.StateDir(); external && !s.config.ReadOnly {
+		warnings = append(warnings, "the project is read-only, so what is written into node_modules goes to "+dir)
+	}
+	return warnings
+}
+
+// Serve follows the project until ctx ends or the server is told to stop, and then stops it.
+func (s *Server) Serve(ctx context.Context) {
+	defer context.AfterFunc(ctx, s.beginStop)()
+	go s.reportUsage(s.stopping)
+	if s.config.ForRuns {
+		// The run that has started it may be killed before it attaches.
+		const firstLease = 30 * time.Second
+		defer time.AfterFunc(firstLease, func() { s.leases.stopIfNone(s.beginStop) }).Stop()
+	}
+	s.follow(s.stopping)
+	s.Stop()
+}
+
+// Stop unmounts everything, also what is in use.
+func (s *Server) Stop() {
+	s.stopOnce.Do(func() {
+		defer close(s.stopped)
+		s.beginStop()
+		if s.backend != nil {
+			s.backend.Close()
+			s.log.Print("stopped")
+		}
+		if s.record != nil {
+			s.record.Remove()
+		}
+		if s.listener != nil {
+			s.listener.Close()
+		}
+	})
+}
+
+// Drain waits, after Stop, until the last open file is closed, ctx ends or the server is told not to.
+func (s *Server) Drain(ctx context.Context) {
+	defer context.AfterFunc(ctx, s.endDraining)()
+	s.backend.Drain(s.draining)
+}

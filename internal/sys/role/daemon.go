@@ -1,0 +1,92 @@
+package role
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// Daemon is the role of a process that outlives the command which has started it.
+//
+// Until it is ready it has that command's output, so its warnings and errors reach the user, and its
+// exit code becomes the command's.
+var Daemon = Role[struct{}]{"daemon"}
+
+const readyFD = 3
+
+// StartDaemon runs this program with args. It returns what the daemon gave to [Ready], or else an
+// [ExitError] with the daemon's code.
+func StartDaemon(args []string, stdout, stderr io.Writer) (message string, err error) {
+	daemon, err := Daemon.Command(struct{}{}, os.Environ(), args...)
+	if err != nil {
+		return "", err
+	}
+	ready, daemonsEnd, err := os.Pipe()
+	if err != nil {
+		return "", err
+	}
+	defer ready.Close()
+	daemon.Stdout, daemon.Stderr, daemon.ExtraFiles = stdout, stderr, []*os.File{daemonsEnd}
+	daemon.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+	restore := withholdDescriptors()
+	err = daemon.Start()
+	restore()
+	if err := errors.Join(err, daemonsEnd.Close()); err != nil {
+		return "", err
+	}
+	if data, _ := io.ReadAll(ready); len(data) > 0 {
+		go daemon.Wait() //nolint:errcheck // Only so that it leaves no zombie.
+		return string(data), nil
+	}
+	if err := daemon.Wait(); daemon.ProcessState.ExitCode() <= 0 {
+		return "", fmt.Errorf("the background process ended before it was ready: %w", err)
+	}
+	return "", &ExitError{daemon.ProcessState.ExitCode()}
+}
+
+// withholdDescriptors keeps the daemon from inheriting the caller's pipes and locks, for which the
+// caller would then wait in vain.
+func withholdDescriptors() (restore func()) {
+	var inheritable []uintptr
+	entries, _ := os.ReadDir("/dev/fd")
+	for _, e := range entries {
+		fd, _ := strconv.Atoi(e.Name())
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > 2 && err == nil && flags&unix.FD_CLOEXEC == 0 {
+			unix.CloseOnExec(fd)
+			inheritable = append(inheritable, uintptr(fd))
+		}
+	}
+	return func() {
+		for _, fd := range inheritable {
+			_, _ = unix.FcntlInt(fd, unix.F_SETFD, 0)
+		}
+	}
+}
+
+// Ready lets the parent go, and sends further output to the log. It fails if the parent has gone,
+// as after Ctrl-C.
+func Ready(message string, log *os.File) error {
+	ready := os.NewFile(readyFD, "ready")
+	err := Redirect(log)
+	if err == nil {
+		_, err = ready.WriteString(message)
+	}
+	return errors.Join(err, ready.Close())
+}
+
+// Redirect sends standard output and error to a file.
+func Redirect(to *os.File) error {
+	return errors.Join(unix.Dup2(int(to.Fd()), unix.Stdout), unix.Dup2(int(to.Fd()), unix.Stderr))
+}
+
+// BecomeServer sets what belongs to the whole process: a server holds on to no folder, and the
+// kernel has applied each caller's own umask to the modes that it is sent.
+func BecomeServer() {
+	unix.Umask(0)
+	_ = os.Chdir("/")
+}
