@@ -2,6 +2,7 @@ package fusefs
 
 import (
 	"context"
+	"errors"
 	"os"
 	"syscall"
 	"time"
@@ -34,6 +35,11 @@ func (n *node) Getattr(_ context.Context, _ fs.FileHandle, out *fuse.AttrOut) sy
 	if err == nil {
 		n.describe(&e, &out.Attr)
 		out.SetTimeout(attrTimeout(&e))
+		return 0
+	}
+	if n.IsDir() && errors.Is(err, syscall.EIO) {
+		// Its zip is gone. Without attributes, not even what the kernel has cached could be deleted.
+		n.fillFrozen(&out.Attr)
 		return 0
 	}
 	held := f.descriptors.acquire(n)

@@ -22,6 +22,7 @@ func (f *FileSystem) listForInstall(dir *overlay.Entry, names []string) []string
 	if f.files.Restore() {
 		f.recheckSoon()
 	}
+	f.files.Store().AnnounceInstall()
 	names = slices.DeleteFunc(names, func(name string) bool {
 		if !yarn.IsSpared(name) || name == decoy {
 			return true
@@ -34,9 +35,11 @@ func (f *FileSystem) listForInstall(dir *overlay.Entry, names []string) []string
 
 // lookUpTelling wraps the lookup of a name by which an install may show itself. No lock is held.
 func (m *Mount) lookUpTelling(header *fuse.InHeader, name string, lookUp func() fuse.Status) fuse.Status {
+	// Upon this the kernel walks the path again, and so puts its question to the disk.
+	const stale = fuse.Status(syscall.ESTALE)
 	c := m.fs.callers.Of(header.Pid)
 	if c.Fills() && m.giveWay(c) {
-		return afterLeaving(c)
+		return stale
 	}
 	status := lookUp()
 	if status != fuse.ENOENT {
@@ -44,21 +47,11 @@ func (m *Mount) lookUpTelling(header *fuse.InHeader, name string, lookUp func() 
 	}
 	switch verdict := c.Misses(name); {
 	case verdict == callers.GiveWay && m.giveWay(c):
-		return afterLeaving(c)
+		return stale
 	case verdict == callers.StepAside && header.NodeId == fuse.FUSE_ROOT_ID && m.fs.options.StepAside != nil:
 		m.fs.options.StepAside(m)
-		return afterLeaving(c)
 	}
 	return status
-}
-
-// afterLeaving answers the lookup for which a mount has left. Upon ESTALE the kernel walks the path
-// again, and so asks the disk, or a mount in place beneath that of a run. It does so only once.
-func afterLeaving(c *callers.Caller) fuse.Status {
-	if c.Process.SharesMounts() {
-		return fuse.Status(syscall.ESTALE)
-	}
-	return fuse.ENOENT
 }
 
 // giveWay reports whether the mount has left the project.

@@ -79,7 +79,11 @@ func (f *FileSystem) Notice(names []string) {
 			notices = append(notices, notice)
 		}
 	}
-	if len(notices) == 0 {
+	isInstall := func(n state.Notice) bool { return n.IsInstall }
+	if slices.ContainsFunc(notices, isInstall) {
+		f.Restore()
+	}
+	if notices = slices.DeleteFunc(notices, isInstall); len(notices) == 0 {
 		return
 	}
 	if slices.ContainsFunc(notices, state.Notice.IsReset) {

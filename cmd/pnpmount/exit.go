@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"pnpmount/internal/backend"
+	"pnpmount/internal/control"
 	"pnpmount/internal/export"
 	"pnpmount/internal/overlay/state"
 	"pnpmount/internal/project/inplace"
@@ -60,7 +61,7 @@ var exitCodes = []struct {
 	{exitUsage, []error{errUsage, layout.ErrUnknownWorkspace}},
 	{exitProject, []error{pnp.ErrNoManifest, pnp.ErrDamagedManifest, pnp.ErrUnsupported, layout.ErrNoCache, state.ErrUnusable}},
 	{exitNoFUSE, []error{mounts.ErrNoFUSE}},
-	{exitDestination, []error{backend.ErrMountpoint, backend.ErrMounted, inplace.ErrOccupied, export.ErrDestination}},
+	{exitDestination, []error{backend.ErrMountpoint, control.ErrHung, backend.ErrMounted, inplace.ErrOccupied, export.ErrDestination}},
 	{exitBusy, []error{mounts.ErrBusy}},
 	{exitNotRunnable, []error{run.ErrNotRunnable}},
 	{exitNotFound, []error{run.ErrNotFound}},

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"log"
 
+	"pnpmount/internal/control"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
 )
@@ -51,6 +52,10 @@ type Backend interface {
 	// Withdraw leaves the project's node_modules to others. It reports false for a view, which is in
 	// nobody's way.
 	Withdraw() bool
+	// GiveWay is Withdraw until a process that is waiting to install has ended.
+	GiveWay(pid int) bool
+	// StepAside lets Yarn remove the root's node_modules, and comes back once Yarn has.
+	StepAside()
 	// IsAway reports whether it has withdrawn, on request or for a process that installs.
 	IsAway() bool
 	// Mounts returns where the tree is shown, sorted by path.
@@ -72,6 +77,8 @@ type Host interface {
 	// Report takes what the user should know of a write.
 	Report(problem string)
 
+	// PassOn sends a request to the server of a mount that lies beneath the back end's own.
+	PassOn(beneath mounts.Mount, request control.Request)
 	// Displaced tells that Place should be called.
 	Displaced()
 	// Unmounted tells that someone has taken the tree away, and so wants the server to end.

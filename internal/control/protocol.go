@@ -3,11 +3,13 @@
 // Each server listens on a Unix socket in a folder that only its user can enter. A client sends one
 // [Request] and gets one [Reply], each a line of JSON:
 //
-//	status   the server's [Status]
-//	reset    answered once its mounts show what the state folder now holds
-//	stop     answered once it has unmounted and tidied up
-//	attach   makes the connection a lease. When the client closes its side, the server closes its
-//	         own: at once, or after stopping if it exists for its leases and this was the last
+//	status      the server's [Status]
+//	reset       answered once its mounts show what the state folder now holds
+//	stop        answered once it has unmounted and tidied up
+//	attach      makes the connection a lease. When the client closes its side, the server closes
+//	            its own: at once, or after stopping if it exists for its leases and has no other
+//	step-aside  from a run's server to the one whose mounts lie beneath its own, during an install
+//	give-way    likewise
 //
 // A server also keeps a record, which names its socket. With the mount table that is enough to clear
 // up after a kill, and to end the servers of releases that had no socket.
@@ -36,6 +38,8 @@ const (
 	Reset     Verb = "reset"
 	Stop      Verb = "stop"
 	Attach    Verb = "attach"
+	StepAside Verb = "step-aside"
+	GiveWay   Verb = "give-way"
 )
 
 // A Request is what a client sends.
@@ -44,6 +48,8 @@ type Request struct {
 	Verb    Verb `json:"verb"`
 	// Lazy lets a server that stops go on serving the files that are open.
 	Lazy bool `json:"lazy,omitempty"`
+	// Installer is the id of the process to give way to.
+	Installer int `json:"installer,omitempty"`
 }
 
 // A Reply is what a server answers.

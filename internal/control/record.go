@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -40,6 +41,7 @@ func AddRecord() (*RecordFile, error) {
 		return nil, err
 	}
 	r := &RecordFile{file}
+	ownRecords.Store(file.Name(), true)
 	if err := unix.FcntlFlock(file.Fd(), unix.F_SETLK, &unix.Flock_t{Type: unix.F_WRLCK}); err != nil {
 		r.Remove()
 		return nil, fmt.Errorf("locking %s: %w", file.Name(), err)
@@ -65,8 +67,10 @@ func (r *RecordFile) Remove() {
 	_ = r.file.Close()
 }
 
-// records includes those of processes that were killed. A process with a [RecordFile] must not call
-// it: closing its own record would drop its lock.
+// ownRecords holds the paths that this process must not open again: closing one would drop its lock.
+var ownRecords sync.Map
+
+// records returns those of other processes, also of those that were killed.
 func records() []Record {
 	var all []Record
 	for _, home := range userdir.Candidates() {
@@ -85,6 +89,9 @@ func records() []Record {
 }
 
 func readRecord(path string) (Record, bool) {
+	if _, isOwn := ownRecords.Load(path); isOwn {
+		return Record{}, false
+	}
 	file, err := os.Open(path)
 	if err != nil {
 		return Record{}, false

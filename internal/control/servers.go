@@ -180,6 +180,17 @@ func FindInPlace(project string) (Server, bool) {
 	return found[at], true
 }
 
+// CallOwner sends a request to the server of a mount.
+func CallOwner(m mounts.Mount, request Request) error {
+	for _, r := range records() {
+		if r.PID != 0 && slices.ContainsFunc(r.Mounts, m.SharesServer) {
+			_, err := (&Server{Record: r}).call(request)
+			return err
+		}
+	}
+	return errors.New("is another user's, or of an earlier release")
+}
+
 // ResetAll has a project's servers show what its state folder holds now. It returns the errors of
 // those that are there and did not.
 func ResetAll(project string) (failures []error) {

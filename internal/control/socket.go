@@ -23,6 +23,9 @@ type Handler interface {
 	Reset()
 	// Stop returns once the server has unmounted and tidied up.
 	Stop(lazy bool)
+	// StepAside and GiveWay return once the mounts are out of an install's way.
+	StepAside()
+	GiveWay(installer int)
 	// Attach takes a lease, unless the server is stopping. release returns once it has taken effect.
 	Attach() (release func(), ok bool)
 }
@@ -114,6 +117,10 @@ func (l *Listener) answer(conn *net.UnixConn, handler Handler) {
 		handler.Reset()
 	case request.Verb == Stop:
 		handler.Stop(request.Lazy)
+	case request.Verb == StepAside:
+		handler.StepAside()
+	case request.Verb == GiveWay:
+		handler.GiveWay(request.Installer)
 	case request.Verb == Attach:
 		var ok bool
 		if release, ok = handler.Attach(); !ok {

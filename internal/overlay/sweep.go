@@ -142,6 +142,7 @@ func (w *Writer) HasEmptiedModules() bool {
 // writer has deleted, and all that anyone has marked as removed. It reports whether there was any.
 func (w *Writer) UndoSweep() (changed bool, err error) {
 	changed, err = w.endSweep(func(x edit, s *sweep, u unit) error { return x.bringBack(u, s.aside[u]) })
+	w.Store().AnnounceInstall()
 	return w.Restore() || changed, err
 }
 

@@ -24,6 +24,10 @@ func (h handler) Reset() {
 	h.server.backend.Recheck()
 }
 
+func (h handler) StepAside() { h.server.backend.StepAside() }
+
+func (h handler) GiveWay(installer int) { h.server.backend.GiveWay(installer) }
+
 func (h handler) Stop(lazy bool) {
 	s := h.server
 	if !lazy {

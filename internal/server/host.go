@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"pnpmount/internal/backend"
+	"pnpmount/internal/control"
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
 )
 
@@ -36,6 +38,12 @@ func (h host) Verify(current func() *layout.Tree) error {
 }
 
 func (h host) Report(problem string) { h.server.report(problem) }
+
+func (h host) PassOn(beneath mounts.Mount, request control.Request) {
+	if err := control.CallOwner(beneath, request); err != nil {
+		h.Report(fmt.Sprintf("the mount at %s is in an install's way, and its process %v; unmount it", beneath.Path, err))
+	}
+}
 
 func (h host) Displaced() { h.server.inbox.post(remount) }
 

@@ -18,14 +18,12 @@ type watchlist struct {
 	// triggers holds the work that a change to each path calls for.
 	triggers map[string]work
 	caches   map[string]bool
-	// packageJSONs are the workspaces'.
-	packageJSONs map[string]bool
 	// modules are the real node_modules, while they are someone else's.
 	modules map[string]bool
 }
 
 func newWatchlist(p *plan, stateDir, noticeDir string, isAway bool) watchlist {
-	w := watchlist{map[string]bool{}, map[string]work{}, map[string]bool{}, map[string]bool{}, map[string]bool{}}
+	w := watchlist{folders: map[string]bool{}, triggers: map[string]work{}, caches: map[string]bool{}, modules: map[string]bool{}}
 	root := p.tree.Project()
 	yarnDir := filepath.Join(root, yarn.Folder)
 	// .yarn may be made with the state folder in it.
@@ -70,7 +68,8 @@ func (w *watchlist) addWorkspace(root, workspace string, isAway bool) {
 	}
 	modules := filepath.Join(workspace, yarn.Modules)
 	w.add(modules, remount)
-	w.packageJSONs[filepath.Join(workspace, "package.json")] = true
+	// A workspace that was deleted and has come back would otherwise get the root's versions.
+	w.add(filepath.Join(workspace, "package.json"), restore|remount)
 	if isAway {
 		w.modules[modules], w.folders[modules] = true, true
 	}
@@ -109,7 +108,7 @@ func (f *follower) workFor(changed []string) (due work) {
 	noticeDir := f.backend.NoticeDir()
 	var notices []string
 	for _, path := range changed {
-		due |= f.watched.triggers[path]
+		due |= workForTrigger(path, f.watched.triggers[path])
 		switch dir := filepath.Dir(path); {
 		case dir == noticeDir:
 			notices = append(notices, filepath.Base(path))
@@ -117,14 +116,24 @@ func (f *follower) workFor(changed []string) (due work) {
 			f.zips.ForgetAll()
 		case f.watched.caches[dir]:
 			due |= f.workForZip(path)
-		case f.watched.packageJSONs[path]:
-			due |= workForPackageJSON(path)
 		case f.watched.modules[dir]:
 			due |= replan
 		}
 	}
 	f.backend.Notice(notices)
 	return due
+}
+
+// workForTrigger brings nothing back for a file that was deleted: whoever has deleted it may be
+// deleting node_modules too.
+func workForTrigger(path string, calledFor work) work {
+	if !calledFor.has(restore) {
+		return calledFor
+	}
+	if _, err := os.Lstat(path); err != nil {
+		return calledFor &^ restore
+	}
+	return calledFor
 }
 
 func (f *follower) workForZip(path string) (due work) {
@@ -135,13 +144,4 @@ func (f *follower) workForZip(path string) (due work) {
 		due |= replan
 	}
 	return due
-}
-
-// workForPackageJSON mends a workspace that was deleted and has come back. Without its own
-// node_modules it would get the root's versions.
-func workForPackageJSON(path string) work {
-	if _, err := os.Lstat(path); err != nil {
-		return 0
-	}
-	return restore | remount
 }

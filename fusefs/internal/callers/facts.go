@@ -19,7 +19,6 @@ type facts struct {
 	// environment has in that.
 	linker, environLinker yarn.Linker
 	worksInProject        bool
-	sharesMounts          bool
 }
 
 func learn(p procs.Process, project string) facts {
@@ -27,7 +26,6 @@ func learn(p procs.Process, project string) facts {
 		isNode:         yarn.IsNode(p.Executable()),
 		environLinker:  yarn.LinkerIn(p.Environ()),
 		worksInProject: paths.Holds(project, p.Dir()),
-		sharesMounts:   p.SharesMounts(),
 	}
 	f.Program = yarn.Recognise(p.Args(),
 		func(script string) yarn.Script { return inspect(script, p.Dir()) },

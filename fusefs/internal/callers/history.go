@@ -73,14 +73,12 @@ func (h *history) miss(f facts, name string, hasCleaned bool) Verdict {
 }
 
 func (h *history) missStore(f facts, hasCleaned bool) Verdict {
-	// A run's mount lay on top of this one, and has stepped aside at the second look.
-	isHandedDown := f.isNode && !f.sharesMounts && h.listed.IsZero()
-	if !h.hasLinked && !f.isYarnInstall() && !hasCleaned && !isHandedDown {
+	if !h.hasLinked && !f.isYarnInstall() && !hasCleaned {
 		return Proceed
 	}
 	h.hasLinked = true
 	h.storeLooks++
-	failsOnBusy := h.storeLooks == 2 || isHandedDown
+	failsOnBusy := h.storeLooks == 2
 	if f.Version.IsKnown() {
 		failsOnBusy = !f.Version.BearsBusy()
 	}
@@ -106,6 +104,7 @@ func (h *history) isInstalling(learn func() facts, path string, isNew bool, now 
 	case h.missedState && now.Sub(h.listed) < recently:
 		h.fills = learn().isNode && !h.hasLinked
 	case !isBelow:
+		// It has come without a look.
 		h.fills = learn().announcesFilling()
 	}
 	return h.fills

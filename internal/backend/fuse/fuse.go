@@ -89,7 +89,7 @@ func Open(manifest *pnp.Manifest, tree *layout.Tree, config backend.Config, host
 	b.FileSystem, err = fusefs.New(tree, fusefs.Options{
 		ReadOnly: config.ReadOnly, AllowOther: config.AllowOther, OwnAll: config.Private && os.Getuid() != 0,
 		Log: config.Log, Report: host.Report, Verify: host.Verify,
-		StepAside: b.stepAside, GiveWay: b.giveWay, StandBy: b.guard.StandBy,
+		StepAside: func(*fusefs.Mount) { b.StepAside() }, GiveWay: b.GiveWay, StandBy: b.guard.StandBy,
 	})
 	if err != nil {
 		return nil, err

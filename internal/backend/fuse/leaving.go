@@ -3,40 +3,54 @@ package fuse
 import (
 	"context"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
 
-	"pnpmount/fusefs"
 	"pnpmount/internal/base/printable"
+	"pnpmount/internal/control"
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/procs"
 	"pnpmount/internal/yarn"
 )
 
-// stepAside lets Yarn remove the root's node_modules, and mounts it again once Yarn has.
-func (b *Backend) stepAside(connection *fusefs.Mount) {
+// StepAside implements [backend.Backend].
+func (b *Backend) StepAside() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	table, err := b.locate()
 	root := b.points[yarn.Modules]
-	isRoots := root != nil && root.connection == connection && root.Path == filepath.Join(b.tree.Project(), yarn.Modules)
-	if err != nil || !isRoots || b.placement != placed {
+	if err != nil || root == nil || b.placement != placed || root.Path != filepath.Join(b.tree.Project(), yarn.Modules) {
 		return
 	}
 	b.config.Log.Print("stepping aside for Yarn")
 	b.placement = aside
-	// Where this lay on top of a mount in place, Yarn's request goes on to that one.
-	await := inplace.WatchStepAside(root.Path)
 	b.unmount(table, yarn.Modules)
-	if !mounts.IsMounted(root.Path) {
+	await := func() { inplace.AwaitReturn(root.Path) }
+	if beneath := mountsAt(root.Path); len(beneath) > 0 {
+		b.host.PassOn(beneath[0], control.Request{Verb: control.StepAside})
+	} else {
 		await = inplace.StepAside(root.Path)
 	}
 	b.returning.Go(func() {
 		await()
 		b.comeBack()
 	})
+}
+
+// mountsAt returns one of the topmost mounts at the paths for each project that has some. A run has
+// them beneath its own, where its project is also mounted in place.
+func mountsAt(mountpoints ...string) (found []mounts.Mount) {
+	table, _ := mounts.List()
+	for _, mountpoint := range mountpoints {
+		m, mounted := mounts.At(table, mountpoint)
+		if mounted && !slices.ContainsFunc(found, func(other mounts.Mount) bool { return other.Project == m.Project }) {
+			found = append(found, m)
+		}
+	}
+	return found
 }
 
 // comeBack does not leave it to the server, since Yarn is about to end, and the next command to start.
@@ -51,8 +65,8 @@ func (b *Backend) comeBack() {
 	b.host.Displaced()
 }
 
-// giveWay is Withdraw for a process that is waiting to install.
-func (b *Backend) giveWay(pid int) bool {
+// GiveWay implements [backend.Backend].
+func (b *Backend) GiveWay(pid int) bool {
 	if b.presence == nil {
 		return false
 	}
@@ -66,6 +80,9 @@ func (b *Backend) giveWay(pid int) bool {
 		return true
 	}
 	b.installers = append(b.installers, installer)
+	for _, beneath := range mountsAt(slices.Collect(maps.Values(b.wanted()))...) {
+		b.host.PassOn(beneath, control.Request{Verb: control.GiveWay, Installer: pid})
+	}
 	if !installer.SharesMounts() {
 		// Its namespace may have copies of the mounts, which no unmounting here reaches.
 		for _, mountpoint := range b.wanted() {

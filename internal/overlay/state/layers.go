@@ -59,24 +59,31 @@ func (s *Store) Notices() string { return s.dir + "/notices" }
 
 // A Notice says that something which mounts may have cached has changed.
 type Notice struct {
-	layer string // a folder name; "" after a reset
+	layer string // a folder name; "" after a reset or an install
+	// IsInstall is set if no layer has changed, but what was marked as removed is to come back.
+	IsInstall bool
 	// Own is set if this process made the change, and its kernel knows of it.
 	Own bool
 }
+
+const installSender = "install"
 
 var processID = strconv.Itoa(os.Getpid())
 
 // ParseNotice reads the name of a file in [Store.Notices].
 func ParseNotice(name string) Notice {
 	sender, layer, _ := strings.Cut(name, "+")
-	return Notice{layer: layer, Own: sender == processID}
+	return Notice{layer: layer, IsInstall: sender == installSender, Own: sender == processID}
 }
 
 // IsReset reports whether anything may have changed.
-func (n Notice) IsReset() bool { return n.layer == "" }
+func (n Notice) IsReset() bool { return n.layer == "" && !n.IsInstall }
 
 // Concerns reports whether the notice is about the layer with a key.
 func (n Notice) Concerns(key string) bool { return n.layer == folderName(key, key) }
+
+// AnnounceInstall tells every mount of the project of an install, which may change no file.
+func (s *Store) AnnounceInstall() { s.post(installSender) }
 
 func (s *Store) post(name string) {
 	// Without room for a notice, there was none for the change either.

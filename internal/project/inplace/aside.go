@@ -31,18 +31,8 @@ func StepAside(folder string) (await func()) {
 	}
 }
 
-// WatchStepAside is called before another process's [StepAside]. The result waits until that is over.
-func WatchStepAside(folder string) (await func()) {
-	changed := func() time.Time {
-		info, err := os.Stat(filepath.Dir(folder))
-		if err != nil {
-			return time.Time{}
-		}
-		return info.ModTime()
-	}
-	before := changed()
-	return func() { awaitYarn(func() bool { return !changed().Equal(before) && !exists(asideOf(folder)) }) }
-}
+// AwaitReturn waits until another process's [StepAside] is over.
+func AwaitReturn(folder string) { awaitYarn(func() bool { return !exists(asideOf(folder)) }) }
 
 func awaitYarn(isDone func() bool) {
 	const patience, pause = 2 * time.Second, 200 * time.Microsecond
