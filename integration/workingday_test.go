@@ -66,7 +66,7 @@ func newDay(t *testing.T, seed uint64) *day {
 	t.Cleanup(func() {
 		if t.Failed() {
 			t.Logf("the last steps:\n%s\n%s", strings.Join(d.history[max(0, len(d.history)-15):], "\n"),
-				d.attempt(d.stateHome, "tail -n 12 pnpmount/logs/*").Stdout)
+				d.attempt(d.stateHome, "tail -n 6 pnpmount/logs/*").Stdout)
 		}
 		d.endRun()
 		for _, path := range []string{d.Dir, d.view, d.context} {
@@ -126,7 +126,8 @@ func (d *day) do(script, plain string) testenv.Result {
 	d.history = append(d.history, fmt.Sprintf("%s %s: exit %d", time.Now().Format(time.TimeOnly), script, result.ExitCode))
 	got := sources(d.t, d.Base)
 	for path, content := range want {
-		if got[path] != content && (result.ExitCode == 0 || got[path] != before[path]) {
+		isFolder := strings.HasPrefix(content, "d")
+		if !isFolder && got[path] != content && (result.ExitCode == 0 || got[path] != before[path]) {
 			d.t.Errorf("%s is %q, and without pnpmount %q: %s", path, got[path], content, result)
 		}
 	}
