@@ -17,6 +17,7 @@ import (
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/base/progress"
 	"pnpmount/internal/export"
+	"pnpmount/internal/overlay"
 	"pnpmount/internal/project"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
@@ -82,24 +83,25 @@ func runExport(path, dest string, options layout.Options) error {
 	}
 	noteExposed(files.Tree())
 
-	job := &export.Job{Files: files, ModulesOnly: options.ModulesOnly, Epoch: epoch}
-	if err := writeExport(job, destination); err != nil {
+	var done export.Progress
+	report, err := writeExport(files, export.Options{ModulesOnly: options.ModulesOnly, Epoch: epoch}, destination, &done)
+	if err != nil {
 		return err
 	}
-	if job.Written > 0 {
-		note(fmt.Sprintf("included %s written into node_modules; `pnpmount changes` lists them", printable.Count(job.Written, "file")))
+	if report.Written > 0 {
+		note(fmt.Sprintf("included %s written into node_modules; `pnpmount changes` lists them", printable.Count(report.Written, "file")))
 	}
-	if len(job.Caches) > 0 {
-		note("left out these caches: " + strings.Join(job.Caches, ", "))
+	if len(report.Caches) > 0 {
+		note("left out these caches: " + strings.Join(report.Caches, ", "))
 	}
 	if destination != nil {
-		say("Exported %s (%s) to %s.", exported(job), printable.Count(files.Tree().Instances(), "package"), dest)
+		say("Exported %s (%s) to %s.", exported(&done), printable.Count(files.Tree().Instances(), "package"), dest)
 	}
 	return nil
 }
 
 // writeExport takes a nil destination for standard output.
-func writeExport(job *export.Job, destination *export.Destination) error {
+func writeExport(files *overlay.FS, options export.Options, destination *export.Destination, done *export.Progress) (export.Report, error) {
 	ctx, cancel := context.WithCancelCause(context.Background())
 	defer cancel(nil)
 	caught := make(chan os.Signal, 1)
@@ -110,19 +112,19 @@ func writeExport(job *export.Job, destination *export.Destination) error {
 		signal.Stop(caught)
 		cancel(exitWith(exitSignal + int(number)))
 	}()
-	defer progress.Show(os.Stderr, func() string { return "Exporting: " + exported(job) })()
+	defer progress.Show(os.Stderr, func() string { return "Exporting: " + exported(done) })()
 	if destination == nil {
-		return job.ToStream(ctx, os.Stdout)
+		return export.ToStream(ctx, files, options, os.Stdout, done)
 	}
-	err := job.ToPath(ctx, destination)
+	report, err := export.ToPath(ctx, files, options, destination, done)
 	if errors.Is(err, syscall.ENOSPC) {
-		return fmt.Errorf("%w; make room, or export elsewhere", err)
+		err = fmt.Errorf("%w; make room, or export elsewhere", err)
 	}
-	return err
+	return report, err
 }
 
-func exported(job *export.Job) string {
-	return printable.Count(int(job.Count.Load()), "file") + ", " + printable.Bytes(job.Bytes.Load())
+func exported(done *export.Progress) string {
+	return printable.Count(int(done.Files.Load()), "file") + ", " + printable.Bytes(done.Bytes.Load())
 }
 
 func sourceDateEpoch() (*time.Time, error) {

@@ -13,6 +13,9 @@ import (
 	"pnpmount/internal/sys/nofollow"
 )
 
+// ErrDestination reports a destination that is refused.
+var ErrDestination = errors.New("cannot export there")
+
 const partialSuffix = ".pnpmount-partial"
 
 // A Destination is a place that an export may go to.
@@ -35,9 +38,9 @@ func NewDestination(path, project string) (*Destination, error) {
 		return d, nil
 	case err != nil:
 		return nil, fmt.Errorf("%w: %w", ErrDestination, err)
-	case IsTar(path) && info.Mode().IsRegular() && info.Size() == 0:
+	case isTar(path) && info.Mode().IsRegular() && info.Size() == 0:
 		return d, nil
-	case IsTar(path) || !info.IsDir():
+	case isTar(path) || !info.IsDir():
 		return nil, fmt.Errorf("%w: %s exists; remove it, or choose another name", ErrDestination, path)
 	}
 	entries, err := os.ReadDir(path)
@@ -70,7 +73,7 @@ func (d *Destination) begin() (*partial, error) {
 	}
 	p := &partial{destination: d, path: d.partial}
 	err := os.MkdirAll(filepath.Dir(p.path), 0o777)
-	if err == nil && IsTar(d.path) {
+	if err == nil && isTar(d.path) {
 		p.file, err = nofollow.Open(p.path, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, 0o666)
 	} else if err == nil {
 		if err = nofollow.Mkdir(p.path, 0o777); err == nil {
@@ -96,10 +99,17 @@ func (d *Destination) clearAbandoned() error {
 	return nofollow.RemoveAll(d.partial)
 }
 
+func (p *partial) sink(progress *Progress) sink {
+	if compress := compressorFor(p.destination.path); compress != nil {
+		return compressedSink{p.file, compress, progress}
+	}
+	return folderSink{p.path, progress}
+}
+
 func (p *partial) finish() error {
 	destination := p.destination.path
 	if filepath.Dir(p.path) != destination {
-		if IsTar(destination) {
+		if isTar(destination) {
 			if err := p.file.Sync(); err != nil {
 				return err
 			}

@@ -1,74 +1,64 @@
 // Package export writes the tree that a mount would serve to a folder or a tar, without FUSE.
 //
+// A walk decides what is exported, and with which attributes. A sink writes what the walk gives
+// it, and there is one for each kind of destination: a folder, a tar and a compressed tar.
+//
 // The work is done under a name that says it is partial, and gets its real name last. A stream
 // that fails ends in a way that tar refuses.
 package export
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"io"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"pnpmount/internal/overlay"
 )
 
-// ErrDestination reports a destination that is refused.
-var ErrDestination = errors.New("cannot export there")
-
-// A Job is one export.
-type Job struct {
-	Files *overlay.FS
+// Options say what an export holds.
+type Options struct {
 	// ModulesOnly makes the root's node_modules the top.
 	ModulesOnly bool
 	// Epoch, if set, is the latest mtime that a project file may have.
 	Epoch *time.Time
-
-	// Count and Bytes grow as files are written.
-	Count, Bytes atomic.Int64
-	// Written counts the files that users wrote into node_modules, and Caches lists the
-	// dot-folders that were left out. Read them once the job is done.
-	Written int
-	Caches  []string
 }
 
-// IsTar reports whether a destination's name asks for an archive.
-func IsTar(destination string) bool { return compressorFor(destination) != nil }
+// A Report tells how an export differs from what its user may expect.
+type Report struct {
+	// Written counts the files that users wrote into node_modules.
+	Written int
+	// Caches lists the dot-folders that were left out.
+	Caches []string
+}
 
 // ToPath exports to a folder, or to a tar if the name says so.
-func (j *Job) ToPath(ctx context.Context, destination *Destination) error {
+func ToPath(ctx context.Context, files *overlay.FS, options Options, destination *Destination, progress *Progress) (Report, error) {
+	w, err := newWalk(files, options)
+	if err != nil {
+		return Report{}, err
+	}
 	partial, err := destination.begin()
 	if err != nil {
-		return err
+		return Report{}, err
 	}
 	defer partial.close()
-	if compress := compressorFor(destination.path); compress != nil {
-		err = j.writeCompressed(ctx, partial.file, compress)
-	} else {
-		err = j.writeFolder(ctx, partial.path)
+	if err := partial.sink(progress).write(ctx, w.run); err != nil {
+		return Report{}, err
 	}
-	if err != nil {
-		return err
-	}
-	return partial.finish()
+	return w.report, partial.finish()
 }
 
 // ToStream exports as a tar.
-func (j *Job) ToStream(ctx context.Context, out io.Writer) error {
-	err := j.writeTar(ctx, out)
+func ToStream(ctx context.Context, files *overlay.FS, options Options, out io.Writer, progress *Progress) (Report, error) {
+	w, err := newWalk(files, options)
+	if err == nil {
+		err = tarSink{out, progress}.write(ctx, w.run)
+	}
 	if err != nil {
 		// A tar that ends between two entries, or before the first, would pass for a whole one.
 		_, _ = io.WriteString(out, strings.Repeat("pnpmount: this export failed\n", 20))
+		return Report{}, err
 	}
-	return err
+	return w.report, nil
 }
-
-func (j *Job) note(size int64) {
-	j.Count.Add(1)
-	j.Bytes.Add(size)
-}
-
-func failed(it *item, err error) error { return fmt.Errorf("exporting %s: %w", it.name, err) }

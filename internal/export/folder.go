@@ -16,11 +16,15 @@ import (
 	"pnpmount/internal/sys/nofollow"
 )
 
-var crcTable = crc64.MakeTable(crc64.ECMA)
+// A folderSink fills an empty folder.
+type folderSink struct {
+	dir      string
+	progress *Progress
+}
 
-// writeFolder makes the folders in order, and the files side by side. Every name is made anew, and
-// no link is followed, so nothing can land outside dir.
-func (j *Job) writeFolder(ctx context.Context, dir string) error {
+// write makes the folders in order, and the files side by side. Every name is made anew, and
+// no link is followed, so nothing can land outside the folder.
+func (s folderSink) write(ctx context.Context, walk walkFunc) error {
 	// Writers in one folder wait for each other in the kernel, so each takes a run of neighbours.
 	const batchSize = 256
 	writers, ctx := errgroup.WithContext(ctx)
@@ -34,19 +38,20 @@ func (j *Job) writeFolder(ctx context.Context, dir string) error {
 				if err := context.Cause(ctx); err != nil {
 					return err
 				}
-				if err := j.writeItem(it, dir+"/"+it.name); err != nil {
-					return failed(it, err)
+				if err := s.writeItem(it); err != nil {
+					return it.failed(err)
 				}
 			}
 			return nil
 		})
 	}
-	err := j.walk(ctx, func(it *item) error {
+	err := walk(ctx, func(it *item) error {
 		if it.IsDir() {
 			folders = append(folders, &item{name: it.name, perm: it.perm, mtime: it.mtime})
-			return nofollow.Mkdir(dir+"/"+it.name, it.perm|0o700)
+			return nofollow.Mkdir(s.pathOf(it), it.perm|0o700)
 		}
-		if batch = append(batch, it); len(batch) == batchSize {
+		batch = append(batch, it)
+		if len(batch) == batchSize {
 			flush()
 		}
 		return nil
@@ -60,16 +65,19 @@ func (j *Job) writeFolder(ctx context.Context, dir string) error {
 	// Last, since adding to a folder changes its mtime, and needs the right to write.
 	for _, it := range slices.Backward(folders) {
 		if err == nil && it.perm&0o700 != 0o700 {
-			err = nofollow.Chmod(dir+"/"+it.name, it.perm)
+			err = nofollow.Chmod(s.pathOf(it), it.perm)
 		}
 		if err == nil {
-			err = setTime(dir+"/"+it.name, it.mtime)
+			err = setTime(s.pathOf(it), it.mtime)
 		}
 	}
 	return err
 }
 
-func (j *Job) writeItem(it *item, path string) error {
+func (s folderSink) pathOf(it *item) string { return s.dir + "/" + it.name }
+
+func (s folderSink) writeItem(it *item) error {
+	path := s.pathOf(it)
 	if it.IsSymlink() {
 		if err := nofollow.Symlink(it.link, path); err != nil {
 			return err
@@ -91,7 +99,7 @@ func (j *Job) writeItem(it *item, path string) error {
 	if err == nil {
 		err = nofollow.SetTimes(file, it.mtime)
 	}
-	j.note(size)
+	s.progress.addFile(size)
 	return errors.Join(err, file.Close())
 }
 

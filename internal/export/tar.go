@@ -9,47 +9,12 @@ import (
 	"hash/crc64"
 	"io"
 	"runtime"
-	"strings"
 	"time"
 
-	"github.com/klauspost/compress/zstd"
-	"github.com/klauspost/pgzip"
 	"golang.org/x/sync/errgroup"
 
 	"pnpmount/internal/base/fileattr"
 )
-
-type compressor func(io.Writer) (io.WriteCloser, error)
-
-type uncompressed struct{ io.Writer }
-
-func (uncompressed) Close() error { return nil }
-
-// compressorFor is nil for a name that is no tar's. Each cuts its input at fixed sizes, so the
-// bytes do not depend on the number of cores.
-func compressorFor(name string) compressor {
-	switch {
-	case strings.HasSuffix(name, ".tar"):
-		return func(w io.Writer) (io.WriteCloser, error) { return uncompressed{w}, nil }
-	case strings.HasSuffix(name, ".tar.gz"), strings.HasSuffix(name, ".tgz"):
-		return func(w io.Writer) (io.WriteCloser, error) { return pgzip.NewWriter(w), nil }
-	case strings.HasSuffix(name, ".tar.zst"):
-		return func(w io.Writer) (io.WriteCloser, error) {
-			// With one job at a time the encoder would work in another way.
-			return zstd.NewWriter(w, zstd.WithWindowSize(1<<20), zstd.WithConcurrentBlocks(true),
-				zstd.WithEncoderConcurrency(max(2, runtime.GOMAXPROCS(0))))
-		}
-	}
-	return nil
-}
-
-func (j *Job) writeCompressed(ctx context.Context, file io.Writer, compress compressor) error {
-	out, err := compress(file)
-	if err != nil {
-		return err
-	}
-	return errors.Join(j.writeTar(ctx, out), out.Close())
-}
 
 const (
 	// Files up to this size are read ahead, side by side. Larger ones are streamed in their turn.
@@ -65,16 +30,22 @@ type batch struct {
 	read  chan error
 }
 
-func (j *Job) writeTar(ctx context.Context, out io.Writer) error {
+// A tarSink writes a tar whose bytes depend on nothing but the items.
+type tarSink struct {
+	out      io.Writer
+	progress *Progress
+}
+
+func (s tarSink) write(ctx context.Context, walk walkFunc) error {
 	group, ctx := errgroup.WithContext(ctx)
 	// Its length bounds both the memory and the number of readers.
 	queue := make(chan *batch, 2*runtime.GOMAXPROCS(0))
 	group.Go(func() error {
 		defer close(queue)
-		return j.readAhead(ctx, queue)
+		return readAhead(ctx, walk, queue)
 	})
 	// No multiple of tar's block, so that a killed export is unlikely to end between two entries.
-	buffered := bufio.NewWriterSize(out, 1<<20+1)
+	buffered := bufio.NewWriterSize(s.out, 1<<20+1)
 	archive := tar.NewWriter(buffered)
 	group.Go(func() error {
 		for b := range queue {
@@ -82,8 +53,8 @@ func (j *Job) writeTar(ctx context.Context, out io.Writer) error {
 				return err
 			}
 			for i, it := range b.items {
-				if err := j.writeEntry(archive, it, b.data[i]); err != nil {
-					return failed(it, err)
+				if err := s.writeEntry(archive, it, b.data[i]); err != nil {
+					return it.failed(err)
 				}
 			}
 		}
@@ -98,7 +69,7 @@ func (j *Job) writeTar(ctx context.Context, out io.Writer) error {
 	return buffered.Flush()
 }
 
-func (j *Job) readAhead(ctx context.Context, queue chan<- *batch) error {
+func readAhead(ctx context.Context, walk walkFunc, queue chan<- *batch) error {
 	var items []*item
 	var size int64
 	flush := func() error {
@@ -112,8 +83,9 @@ func (j *Job) readAhead(ctx context.Context, queue chan<- *batch) error {
 			return context.Cause(ctx)
 		}
 	}
-	err := j.walk(ctx, func(it *item) error {
-		items, size = append(items, it), size+min(it.Size, maxReadAhead)
+	err := walk(ctx, func(it *item) error {
+		items = append(items, it)
+		size += min(it.Size, maxReadAhead)
 		if len(items) < batchItems && size < batchBytes {
 			return nil
 		}
@@ -134,14 +106,16 @@ func (b *batch) load() error {
 		if it.Size <= maxReadAhead {
 			data := bytes.NewBuffer(make([]byte, 0, it.Size))
 			if _, err := it.WriteTo(struct{ io.Writer }{data}); err != nil {
-				return failed(it, err)
+				return it.failed(err)
 			}
-			if b.data[i], it.Size = data.Bytes(), int64(data.Len()); it.mtime.IsZero() {
+			b.data[i] = data.Bytes()
+			it.Size = int64(data.Len())
+			if it.mtime.IsZero() {
 				_, _ = sum.Write(b.data[i])
 			}
 		} else if it.mtime.IsZero() {
 			if _, err := it.WriteTo(sum); err != nil {
-				return failed(it, err)
+				return it.failed(err)
 			}
 		}
 		if it.mtime.IsZero() {
@@ -151,7 +125,7 @@ func (b *batch) load() error {
 	return nil
 }
 
-func (j *Job) writeEntry(archive *tar.Writer, it *item, data []byte) error {
+func (s tarSink) writeEntry(archive *tar.Writer, it *item, data []byte) error {
 	header := &tar.Header{Name: it.name, Mode: int64(it.perm), ModTime: it.mtime.Truncate(time.Second), Format: tar.FormatPAX}
 	switch {
 	case it.IsDir():
@@ -164,7 +138,7 @@ func (j *Job) writeEntry(archive *tar.Writer, it *item, data []byte) error {
 	if err := archive.WriteHeader(header); err != nil || !it.IsRegular() {
 		return err
 	}
-	j.note(it.Size)
+	s.progress.addFile(it.Size)
 	if data != nil {
 		_, err := archive.Write(data)
 		return err

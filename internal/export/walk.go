@@ -9,73 +9,66 @@ import (
 	"syscall"
 	"time"
 
-	"pnpmount/internal/base/fileattr"
 	"pnpmount/internal/base/paths"
 	"pnpmount/internal/overlay"
 )
 
-// An item is an entry as it is exported.
-type item struct {
-	*overlay.Entry
-	name string // from the export's top
-	link string
-	perm uint32
-	// mtime is zero where it has to follow from the content: the file is on a disk, but its date
-	// must not matter.
-	mtime time.Time
-}
-
-// A walker gives the items in order, each folder before what it holds.
-type walker struct {
-	*Job
-	ctx   context.Context
+// A walk decides what an export holds. It runs once.
+type walk struct {
+	files *overlay.FS
+	epoch *time.Time
 	top   string
 	rules []ignoreRule
-	// passages are the workspaces' folders and those above them, which no rule can drop.
-	passages map[string]bool
+	// aboveModules are the workspaces' folders and those above them, which no rule can drop.
+	aboveModules map[string]bool
 	// pending folders are given only if something in them is.
 	pending []*item
 	visit   func(*item) error
+	report  Report
 }
 
-func (j *Job) walk(ctx context.Context, visit func(*item) error) error {
-	w := &walker{Job: j, ctx: ctx, visit: visit, passages: map[string]bool{}}
-	if j.ModulesOnly {
-		w.top = "node_modules"
-	} else {
-		var err error
-		if w.rules, err = readIgnoreRules(j.Files.Tree()); err != nil {
-			return err
-		}
-	}
-	for _, folder := range j.Files.Tree().ModulesFolders() {
+func newWalk(files *overlay.FS, options Options) (*walk, error) {
+	w := &walk{files: files, epoch: options.Epoch, aboveModules: map[string]bool{}}
+	for _, folder := range files.Tree().ModulesFolders() {
 		for folder != "" {
 			folder, _ = paths.Split(folder)
-			w.passages[folder] = true
+			w.aboveModules[folder] = true
 		}
 	}
-	top, err := j.Files.Stat(w.top)
+	if options.ModulesOnly {
+		w.top = "node_modules"
+		return w, nil
+	}
+	var err error
+	w.rules, err = readIgnoreRules(files.Tree())
+	return w, err
+}
+
+// run is a [walkFunc].
+func (w *walk) run(ctx context.Context, visit func(*item) error) error {
+	w.visit = visit
+	top, err := w.files.Stat(w.top)
 	if err != nil {
 		return err
 	}
-	return w.folder(&top)
+	return w.folder(ctx, &top)
 }
 
-func (w *walker) folder(dir *overlay.Entry) error {
-	names, err := w.Files.List(dir)
+func (w *walk) folder(ctx context.Context, dir *overlay.Entry) error {
+	names, err := w.files.List(dir)
 	if err != nil {
 		return err
 	}
 	for _, name := range names {
-		if err := context.Cause(w.ctx); err != nil {
+		if err := context.Cause(ctx); err != nil {
 			return err
 		}
-		e, err := w.Files.Lookup(dir, name)
+		e, err := w.files.Lookup(dir, name)
 		if errors.Is(err, syscall.ENOENT) {
 			continue
 		}
 		if err == nil && !w.leavesOut(dir, &e, name) {
-			err = w.entry(&e)
+			err = w.entry(ctx, &e)
 		}
 		if err != nil {
 			return err
@@ -84,7 +77,7 @@ func (w *walker) folder(dir *overlay.Entry) error {
 	return nil
 }
 
-func (w *walker) leavesOut(dir, e *overlay.Entry, name string) bool {
+func (w *walk) leavesOut(dir, e *overlay.Entry, name string) bool {
 	switch {
 	case !e.IsDir() && !e.IsRegular() && !e.IsSymlink():
 		return true
@@ -94,19 +87,20 @@ func (w *walker) leavesOut(dir, e *overlay.Entry, name string) bool {
 	// Prisma's dot-folder is no cache: it holds the generated client, which programs load.
 	isCache := e.IsWritten() && e.IsDir() && name[0] == '.' && name != ".prisma" && name != ".bin" && path.Base(dir.Path()) == "node_modules"
 	if isCache {
-		w.Caches = append(w.Caches, e.Path())
+		w.report.Caches = append(w.report.Caches, e.Path())
 	}
 	return isCache
 }
 
-func (w *walker) entry(e *overlay.Entry) (err error) {
-	it := w.dress(e)
+func (w *walk) entry(ctx context.Context, e *overlay.Entry) (err error) {
+	name, _ := paths.Below(w.top, e.Path())
+	it := newItem(e, name, w.epoch)
 	// A node_modules that was made only for a cache goes with it.
 	isOptional := e.IsWritten() && e.IsDir() && path.Base(e.Path()) == "node_modules"
 	if e.InProject() {
 		var mayHoldExceptions bool
 		isOptional, mayHoldExceptions, err = isIgnored(w.rules, e.Path())
-		if err != nil || isOptional && !w.passages[e.Path()] && (!mayHoldExceptions || !e.IsDir()) {
+		if err != nil || isOptional && !w.aboveModules[e.Path()] && (!mayHoldExceptions || !e.IsDir()) {
 			return err
 		}
 	}
@@ -116,7 +110,7 @@ func (w *walker) entry(e *overlay.Entry) (err error) {
 		}
 	}
 	if e.IsWritten() && !e.IsDir() {
-		w.Written++
+		w.report.Written++
 	}
 	if w.pending = append(w.pending, it); !isOptional {
 		for _, due := range w.pending {
@@ -127,40 +121,18 @@ func (w *walker) entry(e *overlay.Entry) (err error) {
 		w.pending = w.pending[:0]
 	}
 	if e.IsDir() {
-		err = w.folder(e)
+		err = w.folder(ctx, e)
 		w.pending = slices.DeleteFunc(w.pending, func(p *item) bool { return p == it })
 	}
 	return err
 }
 
 // wouldDangle reports whether one of the layout's links leads to a project file that is ignored.
-func (w *walker) wouldDangle(it *item) bool {
+func (w *walk) wouldDangle(it *item) bool {
 	target := path.Join(path.Dir(it.Path()), it.link)
-	if len(w.rules) == 0 || !it.IsStructural() || w.passages[target] || target == "." || strings.Contains("/"+target, "/node_modules/") {
+	if len(w.rules) == 0 || !it.IsStructural() || w.aboveModules[target] || target == "." || strings.Contains("/"+target, "/node_modules/") {
 		return false
 	}
 	ignored, _, _ := isIgnored(w.rules, target)
 	return ignored
-}
-
-// dress gives an entry in node_modules attributes that are the same on every machine.
-func (w *walker) dress(e *overlay.Entry) *item {
-	name, _ := paths.Below(w.top, e.Path())
-	it := &item{Entry: e, name: name, perm: 0o755, mtime: fileattr.Stamp(0)}
-	switch {
-	case e.InProject():
-		if it.perm, it.mtime = e.Mode&0o777, e.Mtime; w.Epoch != nil && e.Mtime.After(*w.Epoch) {
-			it.mtime = *w.Epoch
-		}
-	case e.IsSymlink():
-		it.perm = 0o777
-	case e.IsRegular():
-		if e.Mode&0o100 == 0 {
-			it.perm = 0o644
-		}
-		if it.mtime = (time.Time{}); e.Content() != nil {
-			it.mtime = e.Mtime
-		}
-	}
-	return it
 }
