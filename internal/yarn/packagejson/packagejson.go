@@ -4,6 +4,7 @@
 package packagejson
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -30,6 +31,9 @@ type File struct {
 	Bin map[string]string
 
 	Main string
+	// Module, Browser and Types are the entry points of bundlers and of TypeScript. Browser is
+	// empty where the field is a map.
+	Module, Browser, Types string
 	// Exports and Imports stay JSON, because the order of their keys has a meaning.
 	Exports, Imports json.RawMessage
 
@@ -81,6 +85,9 @@ func Parse(data []byte) (*File, error) {
 		Version:              text(fields["version"]),
 		PackageManager:       text(fields["packageManager"]),
 		Main:                 text(fields["main"]),
+		Module:               text(fields["module"]),
+		Browser:              text(fields["browser"]),
+		Types:                cmp.Or(text(fields["types"]), text(fields["typings"])),
 		Exports:              fields["exports"],
 		Imports:              fields["imports"],
 		Dependencies:         textMap(fields["dependencies"]),
