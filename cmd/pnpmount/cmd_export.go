@@ -8,7 +8,6 @@ import (
 	"os/signal"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"syscall"
 	"time"
 
@@ -32,9 +31,11 @@ func newExportCommand() *cobra.Command {
 		Short: "Write the view to a folder or a tar, without FUSE",
 		Long: `Write the view to a new or empty folder, to a .tar, .tar.gz or .tar.zst, or as a tar to "-".
 
-What was written into packages is included. Dot-folder caches and .git are not. Project files
-honour .dockerignore and SOURCE_DATE_EPOCH. With --modules-only, the same lockfile and sources give
-the same tar on every machine.`,
+What was written into packages is included. Dot-folder caches and .git are not. What
+.dockerignore or Dockerfile.dockerignore names stays out, also of workspaces inside node_modules; a
+rule that would drop a needed workspace's entry points is passed over there. Project files honour
+SOURCE_DATE_EPOCH. With --modules-only, the same lockfile and sources give the same tar on every
+machine.`,
 		Example: `  pnpmount export . dist/app --workspace apps/web --production
   pnpmount export . modules.tar.zst --modules-only
   pnpmount export . - | docker build -`,
@@ -84,15 +85,13 @@ func runExport(path, dest string, options layout.Options) error {
 	noteExposed(files.Tree())
 
 	var done export.Progress
-	report, err := writeExport(files, export.Options{ModulesOnly: options.ModulesOnly, Epoch: epoch}, destination, &done)
+	contents := export.Options{ModulesOnly: options.ModulesOnly, Production: options.Production, Epoch: epoch}
+	report, err := writeExport(files, contents, destination, &done)
 	if err != nil {
 		return err
 	}
-	if report.Written > 0 {
-		note(fmt.Sprintf("included %s written into node_modules; `pnpmount changes` lists them", printable.Count(report.Written, "file")))
-	}
-	if len(report.Caches) > 0 {
-		note("left out these caches: " + strings.Join(report.Caches, ", "))
+	for _, remark := range report.Remarks() {
+		note(remark)
 	}
 	if destination != nil {
 		say("Exported %s (%s) to %s.", exported(&done), printable.Count(files.Tree().Instances(), "package"), dest)

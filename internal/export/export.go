@@ -20,16 +20,10 @@ import (
 type Options struct {
 	// ModulesOnly makes the root's node_modules the top.
 	ModulesOnly bool
+	// Production is set if the tree lacks what only devDependencies need.
+	Production bool
 	// Epoch, if set, is the latest mtime that a project file may have.
 	Epoch *time.Time
-}
-
-// A Report tells how an export differs from what its user may expect.
-type Report struct {
-	// Written counts the files that users wrote into node_modules.
-	Written int
-	// Caches lists the dot-folders that were left out.
-	Caches []string
 }
 
 // ToPath exports to a folder, or to a tar if the name says so.

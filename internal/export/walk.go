@@ -5,22 +5,22 @@ import (
 	"errors"
 	"path"
 	"slices"
-	"strings"
 	"syscall"
 	"time"
 
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/export/ignore"
 	"pnpmount/internal/overlay"
 )
 
+const modulesName = "node_modules"
+
 // A walk decides what an export holds. It runs once.
 type walk struct {
-	files *overlay.FS
-	epoch *time.Time
-	top   string
-	rules []ignoreRule
-	// aboveModules are the workspaces' folders and those above them, which no rule can drop.
-	aboveModules map[string]bool
+	files  *overlay.FS
+	epoch  *time.Time
+	top    string
+	filter *ignore.Filter
 	// pending folders are given only if something in them is.
 	pending []*item
 	visit   func(*item) error
@@ -28,20 +28,15 @@ type walk struct {
 }
 
 func newWalk(files *overlay.FS, options Options) (*walk, error) {
-	w := &walk{files: files, epoch: options.Epoch, aboveModules: map[string]bool{}}
-	for _, folder := range files.Tree().ModulesFolders() {
-		for folder != "" {
-			folder, _ = paths.Split(folder)
-			w.aboveModules[folder] = true
-		}
+	filter, err := ignore.New(files.Tree(), ignore.Options{ModulesOnly: options.ModulesOnly, Production: options.Production})
+	if err != nil {
+		return nil, err
 	}
+	w := &walk{files: files, epoch: options.Epoch, filter: filter}
 	if options.ModulesOnly {
-		w.top = "node_modules"
-		return w, nil
+		w.top = modulesName
 	}
-	var err error
-	w.rules, err = readIgnoreRules(files.Tree())
-	return w, err
+	return w, nil
 }
 
 // run is a [walkFunc].
@@ -51,7 +46,9 @@ func (w *walk) run(ctx context.Context, visit func(*item) error) error {
 	if err != nil {
 		return err
 	}
-	return w.folder(ctx, &top)
+	err = w.folder(ctx, &top)
+	w.report.Notes = w.filter.Notes()
+	return err
 }
 
 func (w *walk) folder(ctx context.Context, dir *overlay.Entry) error {
@@ -67,7 +64,7 @@ func (w *walk) folder(ctx context.Context, dir *overlay.Entry) error {
 		if errors.Is(err, syscall.ENOENT) {
 			continue
 		}
-		if err == nil && !w.leavesOut(dir, &e, name) {
+		if err == nil {
 			err = w.entry(ctx, &e)
 		}
 		if err != nil {
@@ -77,48 +74,25 @@ func (w *walk) folder(ctx context.Context, dir *overlay.Entry) error {
 	return nil
 }
 
-func (w *walk) leavesOut(dir, e *overlay.Entry, name string) bool {
-	switch {
-	case !e.IsDir() && !e.IsRegular() && !e.IsSymlink():
-		return true
-	case e.InProject() || e.IsSource():
-		return name == ".git" || dir.Path() == "" && slices.Contains(ignoreFiles, name)
+func (w *walk) entry(ctx context.Context, e *overlay.Entry) error {
+	verdict, err := w.judge(e)
+	if err != nil || verdict == ignore.Drop {
+		return err
 	}
-	// Prisma's dot-folder is no cache: it holds the generated client, which programs load.
-	isCache := e.IsWritten() && e.IsDir() && name[0] == '.' && name != ".prisma" && name != ".bin" && path.Base(dir.Path()) == "node_modules"
-	if isCache {
-		w.report.Caches = append(w.report.Caches, e.Path())
-	}
-	return isCache
-}
-
-func (w *walk) entry(ctx context.Context, e *overlay.Entry) (err error) {
-	name, _ := paths.Below(w.top, e.Path())
-	it := newItem(e, name, w.epoch)
-	// A node_modules that was made only for a cache goes with it.
-	isOptional := e.IsWritten() && e.IsDir() && path.Base(e.Path()) == "node_modules"
-	if e.InProject() {
-		var mayHoldExceptions bool
-		isOptional, mayHoldExceptions, err = isIgnored(w.rules, e.Path())
-		if err != nil || isOptional && !w.aboveModules[e.Path()] && (!mayHoldExceptions || !e.IsDir()) {
-			return err
-		}
-	}
+	it := newItem(e, w.nameOf(e), w.epoch)
 	if e.IsSymlink() {
-		if it.link, err = e.Readlink(); err != nil || w.wouldDangle(it) {
+		if it.link, err = e.Readlink(); err != nil {
 			return err
 		}
 	}
 	if e.IsWritten() && !e.IsDir() {
 		w.report.Written++
 	}
-	if w.pending = append(w.pending, it); !isOptional {
-		for _, due := range w.pending {
-			if err := w.visit(due); err != nil {
-				return err
-			}
+	w.pending = append(w.pending, it)
+	if verdict == ignore.Keep {
+		if err := w.givePending(); err != nil {
+			return err
 		}
-		w.pending = w.pending[:0]
 	}
 	if e.IsDir() {
 		err = w.folder(ctx, e)
@@ -127,12 +101,66 @@ func (w *walk) entry(ctx context.Context, e *overlay.Entry) (err error) {
 	return err
 }
 
-// wouldDangle reports whether one of the layout's links leads to a project file that is ignored.
-func (w *walk) wouldDangle(it *item) bool {
-	target := path.Join(path.Dir(it.Path()), it.link)
-	if len(w.rules) == 0 || !it.IsStructural() || w.aboveModules[target] || target == "." || strings.Contains("/"+target, "/node_modules/") {
+func (w *walk) nameOf(e *overlay.Entry) string {
+	name, _ := paths.Below(w.top, e.Path())
+	return name
+}
+
+func (w *walk) givePending() error {
+	for _, it := range w.pending {
+		if err := w.visit(it); err != nil {
+			return err
+		}
+	}
+	w.pending = w.pending[:0]
+	return nil
+}
+
+func (w *walk) judge(e *overlay.Entry) (ignore.Verdict, error) {
+	switch {
+	case !e.IsDir() && !e.IsRegular() && !e.IsSymlink():
+		return ignore.Drop, nil
+	case e.InProject() || e.IsSource():
+		return w.judgeSource(e)
+	case e.IsSymlink() && e.IsStructural():
+		return w.judgeLink(e)
+	case isCache(e):
+		w.report.Caches = append(w.report.Caches, e.Path())
+		return ignore.Drop, nil
+	case e.IsWritten() && e.IsDir() && path.Base(e.Path()) == modulesName:
+		// One that was made only for a cache goes with it.
+		return ignore.KeepIfFilled, nil
+	}
+	return ignore.Keep, nil
+}
+
+func (w *walk) judgeSource(e *overlay.Entry) (ignore.Verdict, error) {
+	if path.Base(e.Path()) == ".git" {
+		return ignore.Drop, nil
+	}
+	verdict, err := w.filter.Judge(e.Path())
+	if verdict == ignore.Drop && !e.InProject() {
+		w.report.Ignored = append(w.report.Ignored, w.nameOf(e))
+	}
+	return verdict, err
+}
+
+// judgeLink drops a link of the layout's that would dangle.
+func (w *walk) judgeLink(e *overlay.Entry) (ignore.Verdict, error) {
+	broken, err := w.filter.Breaks(e.Path())
+	if broken {
+		w.report.Ignored = append(w.report.Ignored, w.nameOf(e))
+		return ignore.Drop, err
+	}
+	return ignore.Keep, err
+}
+
+// isCache reports whether the entry is a dot-folder that a tool made in a node_modules.
+func isCache(e *overlay.Entry) bool {
+	if !e.IsWritten() || !e.IsDir() {
 		return false
 	}
-	ignored, _, _ := isIgnored(w.rules, target)
-	return ignored
+	dir, name := paths.Split(e.Path())
+	// Prisma's holds the generated client, which programs load.
+	return path.Base(dir) == modulesName && name[0] == '.' && name != ".prisma" && name != ".bin"
 }
