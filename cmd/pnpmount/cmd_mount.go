@@ -162,9 +162,10 @@ func announceMount(s *server.Server) {
 		if !config.ReadOnly {
 			caution = " Edits and deletions outside node_modules reach the project."
 		}
-		if file, hides := export.HidesModules(tree); hides {
-			warn(fmt.Sprintf("%s lists node_modules, so a container build from this view would leave it out\n"+
-				"  mount with --modules-only and pass that as --build-context modules=MOUNTPOINT, or use `pnpmount export`", file))
+	}
+	if config.Mountpoint != "" {
+		for _, warning := range export.ContextWarnings(tree, config.Layout.ModulesOnly) {
+			warn(warning)
 		}
 	}
 	say("Mounted %s (%s) %s.%s To unmount: pnpmount unmount %s",
