@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"pnpmount/internal/base/paths"
 	"pnpmount/internal/yarn/packagejson"
 )
 
@@ -79,7 +80,7 @@ const mendPackage = "correct the file, with `yarn patch` if it is a dependency's
 // scope returns the package.json closest to issuer, or nil. As in Node, the search
 // ends at a node_modules folder.
 func (r *Resolver) scope(issuer string) (c *config, err error) {
-	for dir := range ancestors(filepath.Dir(issuer)) {
+	for dir := range paths.Ancestors(filepath.Dir(issuer)) {
 		if filepath.Base(dir) == "node_modules" {
 			break
 		}

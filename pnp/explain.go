@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"pnpmount/internal/base/paths"
 	"pnpmount/internal/yarn/packagejson"
 	"pnpmount/internal/yarn/yarnlock"
 )
@@ -136,7 +137,7 @@ func (r *Resolver) notFound(path string, candidates []string) *ResolveError {
 	parent := filepath.Dir(filepath.Clean(path))
 	tried := make([]string, len(candidates))
 	for i, candidate := range candidates {
-		tried[i], _ = within(parent, candidate)
+		tried[i], _ = paths.Below(parent, candidate)
 	}
 	e.message = fmt.Sprintf("no file for %s (tried %s); check the spelling, or build the package if the file is generated", path, enumerate(tried))
 	return e

@@ -8,14 +8,11 @@ import (
 	"path/filepath"
 	"strings"
 
-	"pnpmount/internal/base/textfile"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/yarn"
 	"pnpmount/internal/yarn/packagejson"
 	"pnpmount/internal/yarn/yarnlock"
 )
-
-// manifestNames is in order of preference. A data file comes last, because a
-// stale one can stay behind beside a loader that no longer uses it.
-var manifestNames = [...]string{".pnp.cjs", ".pnp.js", ".pnp.data.json"}
 
 // Find returns the closest manifest file in or above path, which is a file or a
 // folder and need not exist. As in Yarn's runtime, a package.json or yarn.lock on
@@ -33,7 +30,7 @@ func Find(path string) (string, error) {
 		physical = path
 	}
 	for _, start := range []string{physical, path} {
-		for dir := range ancestors(start) {
+		for dir := range paths.Ancestors(start) {
 			if file := manifestIn(dir); file != "" {
 				return file, nil
 			}
@@ -53,7 +50,7 @@ func Find(path string) (string, error) {
 
 // manifestIn returns the manifest file in dir itself, or "".
 func manifestIn(dir string) string {
-	for _, name := range manifestNames {
+	for _, name := range yarn.Manifests {
 		file := filepath.Join(dir, name)
 		if info, err := os.Stat(file); err == nil && info.Mode().IsRegular() {
 			return file
@@ -66,7 +63,7 @@ func manifestIn(dir string) string {
 // package manager decides, since a workspace has only a package.json.
 func whyNoManifest(path string) string {
 	project := ""
-	for dir := range ancestors(path) {
+	for dir := range paths.Ancestors(path) {
 		if _, err := os.Stat(filepath.Join(dir, "package.json")); errors.Is(err, fs.ErrPermission) {
 			return fmt.Sprintf("you may not look inside %s; check its permissions", dir)
 		} else if err != nil {
@@ -97,15 +94,15 @@ func explainProject(dir string) string {
 		manager = f.PackageManager
 	}
 	_, lockErr := yarnlock.Read(dir)
-	linker, config := configuredLinker(dir)
-	isYarn := has("yarn.lock") || has(".yarnrc.yml") || strings.HasPrefix(manager, "yarn@")
+	linker, config := yarn.ConfiguredLinker(dir)
+	isYarn := has(yarn.Lockfile) || has(yarn.Settings) || strings.HasPrefix(manager, "yarn@")
 	switch {
-	case isYarn && linker != "" && linker != "pnp":
+	case isYarn && linker.FillsModules():
 		return fmt.Sprintf("%s sets nodeLinker to %q, so Yarn installs a real node_modules; "+
 			"to use Plug'n'Play, run `yarn config set nodeLinker pnp && yarn install` in %s", config, linker, dir)
 	case errors.Is(lockErr, yarnlock.ErrClassic), strings.HasPrefix(manager, "yarn@1."):
 		return fmt.Sprintf("the project in %s uses Yarn 1; %s", dir, switchToYarn)
-	case has("node_modules/.yarn-state.yml"):
+	case has(yarn.Modules + "/" + yarn.LinkerState):
 		return fmt.Sprintf("Yarn installed %s with nodeLinker set to \"node-modules\"; "+
 			"run `yarn config set nodeLinker pnp && yarn install` there, without YARN_NODE_LINKER", dir)
 	case isYarn:
@@ -118,23 +115,4 @@ func explainProject(dir string) string {
 		return fmt.Sprintf("the project in %s uses Bun; %s", dir, switchToYarn)
 	}
 	return ""
-}
-
-// configuredLinker returns nodeLinker and the file that sets it. Yarn merges
-// every .yarnrc.yml up to the root, and the closest wins.
-func configuredLinker(project string) (linker, file string) {
-	for dir := range ancestors(project) {
-		file := filepath.Join(dir, ".yarnrc.yml")
-		text, err := textfile.Read(file, 1<<20)
-		if err != nil {
-			continue
-		}
-		for line := range strings.Lines(string(text)) {
-			if value, ok := strings.CutPrefix(line, "nodeLinker:"); ok {
-				value, _, _ = strings.Cut(value, "#")
-				return strings.Trim(value, " \t\r\n\"'"), file
-			}
-		}
-	}
-	return "", ""
 }

@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"pnpmount/archive"
+	"pnpmount/internal/yarn"
 )
 
 // An FS is the disk as Yarn's runtime shows it, read-only: a path may lead through
@@ -191,27 +192,22 @@ type place struct {
 // a last element that is a link inside a zip.
 func (f *FS) locate(path string, follow bool) (place, error) {
 	path = ResolveVirtual(path)
-	for end := 0; ; {
-		i := strings.Index(path[end:], ".zip/")
-		if i < 0 {
-			return place{path: path}, nil
-		}
-		end += i + len(".zip")
-		info, err := os.Stat(path[:end])
-		if err != nil {
-			return place{}, err
-		}
-		if !info.Mode().IsRegular() {
-			continue
-		}
-		zip, err := f.openZip(path[:end], info)
-		if err != nil {
-			return place{}, err
-		}
-		p := place{path: path[:end], zip: info}
-		p.entry, p.inside, err = descend(zip.Root(), path[end:], follow)
-		return p, err
+	at, isZipped := yarn.SplitAtZip(path)
+	switch {
+	case !isZipped:
+		return place{path: path}, nil
+	case at.Err != nil:
+		return place{}, at.Err
+	case !at.Info.Mode().IsRegular():
+		return place{path: path}, nil
 	}
+	zip, err := f.openZip(at.Zip, at.Info)
+	if err != nil {
+		return place{}, err
+	}
+	p := place{path: at.Zip, zip: at.Info}
+	p.entry, p.inside, err = descend(zip.Root(), at.Inside, follow)
+	return p, err
 }
 
 func (f *FS) openZip(path string, now fs.FileInfo) (*archive.Zip, error) {

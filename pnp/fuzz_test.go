@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf8"
+
+	"pnpmount/internal/base/paths"
 )
 
 func FuzzManifest(f *testing.F) {
@@ -89,7 +91,7 @@ func FuzzExportsAndImports(f *testing.F) {
 			if _, typed := errors.AsType[*ResolveError](err); err != nil && !typed {
 				t.Fatalf("untyped error %v", err)
 			}
-			if _, inside := within(c.dir, filepath.Clean(path)); err == nil && !inside {
+			if _, inside := paths.Below(c.dir, filepath.Clean(path)); err == nil && !inside {
 				t.Fatalf("%q is outside the package", path)
 			}
 		}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+
+	"pnpmount/internal/base/paths"
 )
 
 // A Manifest is the dependency tree of one installed project. It never changes,
@@ -127,7 +129,7 @@ func (m *Manifest) Owner(path string) *Package {
 // enclosing is Owner for a clean absolute path, without the ignore pattern.
 func (m *Manifest) enclosing(path string, includeDiscarded bool) *Package {
 	m.locationsOnce.Do(m.indexLocations)
-	for dir := range ancestors(path) {
+	for dir := range paths.Ancestors(path) {
 		if p := m.locations[dir]; p != nil && (includeDiscarded || !p.DiscardFromLookup) {
 			return p
 		}
@@ -151,9 +153,12 @@ func (m *Manifest) indexLocations() {
 // ignores reports whether ignorePatternData leaves a path to Node. The path is clean
 // and absolute, but for a trailing slash.
 func (m *Manifest) ignores(path string) (bool, error) {
-	relative, inside := within(m.dir, path)
+	relative, inside := paths.Below(m.dir, path)
 	if !inside {
 		return false, nil
+	}
+	if path == m.dir {
+		relative = "."
 	}
 	return m.ignore.match(strings.TrimSuffix(relative, "/"))
 }
@@ -166,7 +171,7 @@ func (m *Manifest) completeRoots() {
 	})
 	if len(m.workspaces) == 0 {
 		for _, p := range m.packages {
-			if _, inside := within(m.dir, p.Location); inside && p.LinkType == Soft &&
+			if _, inside := paths.Below(m.dir, p.Location); inside && p.LinkType == Soft &&
 				!p.DiscardFromLookup && !p.Locator.IsVirtual() && !m.isInstalled(p.Location) {
 				m.workspaces = append(m.workspaces, p.Locator)
 			}

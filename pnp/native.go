@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
+
+	"pnpmount/internal/base/paths"
 )
 
 // nodeConditions are those of require in Node itself. Yarn's runtime hands it none
@@ -33,7 +35,7 @@ func (r *Resolver) native(request, issuer string) (Resolution, error) {
 }
 
 func (r *Resolver) whyNative(issuer string) string {
-	if _, inside := within(r.manifest.dir, issuer); inside {
+	if _, inside := paths.Below(r.manifest.dir, issuer); inside {
 		return "pnpIgnorePatterns exempts from Plug'n'Play; install its own dependencies, or change that setting in .yarnrc.yml"
 	}
 	return fmt.Sprintf("is outside the project in %s; import it from one of the project's files", r.manifest.dir)
@@ -48,7 +50,7 @@ func (s *nodeSearch) bare(request, issuer string) string {
 	if s.err = err; own != nil && own.exports != nil && own.name == name {
 		return s.exported(own, subpath)
 	}
-	for dir := range ancestors(filepath.Clean(issuer)) {
+	for dir := range paths.Ancestors(filepath.Clean(issuer)) {
 		modules := filepath.Join(dir, "node_modules")
 		if filepath.Base(dir) == "node_modules" || s.try(modules) == nil {
 			continue

@@ -1,11 +1,12 @@
 package pnp
 
 import (
-	"iter"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+
+	"pnpmount/internal/base/paths"
 )
 
 // ResolveVirtual returns the path that a virtual path stands for, and any other
@@ -116,8 +117,8 @@ func keepVirtual(physical, original string) string {
 		return physical
 	}
 	base, up := "/"+strings.Join(parts[1:i], "/"), 0
-	for dir := range ancestors(base) {
-		if rest, inside := within(dir, physical); inside {
+	for dir := range paths.Ancestors(base) {
+		if rest, inside := paths.Below(dir, physical); inside {
 			return filepath.Join(base, parts[i], parts[i+1], strconv.Itoa(up), rest)
 		}
 		up++
@@ -126,21 +127,3 @@ func keepVirtual(physical, original string) string {
 }
 
 func isVirtualFolder(name string) bool { return name == "__virtual__" || name == "$$virtual" }
-
-// ancestors yields a clean absolute path, then each folder above it.
-func ancestors(path string) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		for yield(path) && len(path) > 1 {
-			path = path[:max(1, strings.LastIndexByte(path, '/'))]
-		}
-	}
-}
-
-// within returns path relative to dir, if dir is or holds it. Both are clean and
-// absolute.
-func within(dir, path string) (string, bool) {
-	if path == dir {
-		return ".", true
-	}
-	return strings.CutPrefix(path, strings.TrimSuffix(dir, "/")+"/")
-}

@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"pnpmount/internal/base/paths"
 )
 
 // applyExports maps the unqualified path of a bare request by the exports field of
@@ -21,11 +23,11 @@ func (r *Resolver) applyExports(path string) (string, error) {
 		return path, nil
 	}
 	if err == nil {
-		subpath, inside := within(p.Location, path)
+		subpath, inside := paths.Below(p.Location, path)
 		switch {
-		case !inside || subpath == "." && path != p.folder():
+		case !inside || path == p.Location && path != p.folder():
 			return "", failure(CodeInternal, fmt.Sprintf(`the request leads back to the folder of %s, which has an exports field; import it by its name alone`, p.Locator.Name))
-		case subpath == "" || subpath == ".":
+		case subpath == "":
 			subpath = "."
 		default:
 			subpath = "./" + subpath

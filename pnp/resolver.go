@@ -9,6 +9,7 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"pnpmount/internal/base/paths"
 	"pnpmount/internal/yarn/yarnlock"
 )
 
@@ -118,7 +119,7 @@ func (r *Resolver) For(issuer string) (*Resolver, error) {
 		return nil, err
 	}
 	owner := r.manifest.Owner(issuer)
-	for dir := range ancestors(issuer) {
+	for dir := range paths.Ancestors(issuer) {
 		if owner != nil && dir == owner.Location {
 			break
 		}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
+
+	"pnpmount/internal/yarn"
 )
 
 // unqualified swaps the name in a request for a folder.
@@ -71,7 +73,7 @@ func (m *Manifest) loaderPath() string {
 	if len(m.files) > 0 && filepath.Ext(m.files[0]) != ".json" {
 		return m.files[0]
 	}
-	return filepath.Join(m.dir, manifestNames[0])
+	return filepath.Join(m.dir, yarn.Manifests[0])
 }
 
 // isPathRequest reports whether a request is relative or absolute.

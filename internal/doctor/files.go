@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
-	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -18,6 +17,7 @@ import (
 	"pnpmount/archive"
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/base/textfile"
+	"pnpmount/internal/yarn"
 	"pnpmount/pnp"
 )
 
@@ -33,10 +33,9 @@ func (p *subject) checkFolders(c check) map[string][]string {
 			continue
 		}
 		seen[location] = true
-		zip, inside := splitZip(location)
-		if zip != "" {
-			if _, err := os.Stat(zip); err == nil || !isOptional(instance) {
-				zipped[zip] = append(zipped[zip], inside)
+		if at, isZipped := yarn.SplitAtZip(location); isZipped {
+			if at.Err == nil || !isOptional(instance) {
+				zipped[at.Zip] = append(zipped[at.Zip], at.Inside[1:])
 			}
 			continue
 		}
@@ -72,20 +71,6 @@ func (p *subject) optionalPackages() func(*pnp.Package) bool {
 	return func(instance *pnp.Package) bool {
 		entry, _ := p.lock.Entry(instance.Locator.Devirtualize().String())
 		return entry.Conditions != ""
-	}
-}
-
-// splitZip returns no zip for a location on the disk. A zip that is missing counts.
-func splitZip(location string) (zip, inside string) {
-	for end := 0; ; {
-		i := strings.Index(location[end:], ".zip/")
-		if i < 0 {
-			return "", ""
-		}
-		end += i + len(".zip")
-		if info, err := os.Stat(location[:end]); err != nil || !info.IsDir() {
-			return location[:end], location[end+1:]
-		}
 	}
 }
 

@@ -29,6 +29,11 @@ type freshness struct {
 }
 
 func (p *subject) checkFreshness(c check) {
+	if p.lock.IsPartial() {
+		withoutLock := *p
+		withoutLock.lock = nil
+		p = &withoutLock
+	}
 	f := freshness{subject: p, check: c, resolved: map[[2]string]string{}, overridden: map[string]bool{}, partial: map[pnp.Locator]bool{}, said: map[string]bool{}}
 	if p.lock != nil {
 		f.indexDescriptors()

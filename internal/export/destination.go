@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/sys/flock"
 	"pnpmount/internal/sys/nofollow"
 )
 
@@ -83,7 +84,7 @@ func (d *Destination) begin() (*partial, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w; choose a place that you can write to", ErrDestination, err)
 	}
-	_ = unix.Flock(int(p.file.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	_ = flock.Try(p.file, flock.Exclusive)
 	return p, nil
 }
 
@@ -93,7 +94,7 @@ func (d *Destination) clearAbandoned() error {
 		return nil // There is none, or making the new one will tell what is wrong.
 	}
 	defer old.Close()
-	if errors.Is(unix.Flock(int(old.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
+	if errors.Is(flock.Try(old, flock.Exclusive), flock.ErrHeld) {
 		return fmt.Errorf("%w: another export is writing %s; wait for it", ErrDestination, d.path)
 	}
 	return nofollow.RemoveAll(d.partial)

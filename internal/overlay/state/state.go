@@ -33,6 +33,7 @@ import (
 
 	"pnpmount/internal/sys/nofollow"
 	"pnpmount/internal/sys/userdir"
+	"pnpmount/internal/yarn"
 )
 
 const (
@@ -64,11 +65,11 @@ type Store struct {
 // Open finds a project's state. If the project cannot be written to, it is in the user's own
 // folder, unless forReading is set and the project has some.
 func Open(project string, forReading bool) (*Store, error) {
-	yarn := filepath.Join(project, ".yarn")
-	if physical, err := filepath.EvalSymlinks(yarn); err == nil {
-		yarn = physical
+	parent := filepath.Join(project, yarn.Folder)
+	if physical, err := filepath.EvalSymlinks(parent); err == nil {
+		parent = physical
 	}
-	s := &Store{dir: filepath.Join(yarn, "pnpmount")}
+	s := &Store{dir: filepath.Join(parent, "pnpmount")}
 	if err := s.checkVersion(); errors.Is(err, ErrUnusable) {
 		return nil, err
 	}

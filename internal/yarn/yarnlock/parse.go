@@ -15,6 +15,9 @@ func Parse(data []byte) (*Lockfile, error) {
 		return nil, err
 	}
 	text := string(data)
+	if strings.HasPrefix(strings.TrimSpace(text), "{") {
+		return parseJSON(data)
+	}
 	if strings.Contains(text[:min(len(text), 512)], "# yarn lockfile v1") {
 		return nil, ErrClassic
 	}

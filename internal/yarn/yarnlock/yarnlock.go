@@ -2,7 +2,7 @@
 //
 // The file is YAML, but Yarn writes only nested maps of scalars, one to a line.
 // A line scanner reads that many times faster than a YAML parser, which matters
-// because a mount waits for it.
+// because a mount waits for it. Yarn 6 writes JSON instead.
 package yarnlock
 
 import (
@@ -32,7 +32,8 @@ type Entry struct {
 	// Checksum is the SHA-512 of the archive in hexadecimal, which Yarn 4 prefixes
 	// with a cache key and a slash. It is empty where Yarn records none.
 	Checksum string
-	HasBin   bool
+	// HasBin is also set where the file does not tell.
+	HasBin bool
 
 	// The sections stay text until someone asks: a mount never does.
 	descriptors, dependencies, peers, bin string
@@ -52,9 +53,14 @@ func (e Entry) Bin() map[string]string { return sectionMap(e.bin) }
 
 // Lockfile is a parsed yarn.lock. It is safe for concurrent use.
 type Lockfile struct {
-	entries []Entry
-	index   map[string]int
+	entries   []Entry
+	index     map[string]int
+	isPartial bool
 }
+
+// IsPartial reports whether the entries lack the workspaces and every package's dependencies, as
+// those that are read from Yarn 6 do.
+func (l *Lockfile) IsPartial() bool { return l != nil && l.isPartial }
 
 // Read parses the yarn.lock in projectDir. If there is none, the error wraps
 // fs.ErrNotExist.
