@@ -29,11 +29,11 @@ func (n Node) Attr() (Attr, error) {
 		}
 		attr = fileattr.FromStat(n.home.volume, &st)
 		if n.Origin() == Unplugged {
-			n.dressUnplugged(&attr)
+			n.matchZip(&attr)
 		}
 	case n.Origin() == Planned:
 		attr = n.plannedAttr()
-	case n.spot != nil:
+	case n.planned != nil:
 		attr = madeUp(fileattr.ID{Volume: n.home.volume}, unix.S_IFDIR|0o755, 0, hash(n.home.key))
 	default:
 		digest := n.entry.Zip().Digest()
@@ -41,7 +41,7 @@ func (n Node) Attr() (Attr, error) {
 		attr = madeUp(id, zipMode(n.entry), n.entry.Size(), digest)
 		n.markCommand(&attr)
 	}
-	if n.tree.options.Shared && n.spot != nil && !n.isPublic() {
+	if n.tree.options.Shared && n.planned != nil && !n.isPublic() {
 		attr.Mode &^= 0o077
 	}
 	return attr, nil
@@ -50,7 +50,7 @@ func (n Node) Attr() (Attr, error) {
 // isPublic judges the ways into a source: a package's folder, and the tree's possible tops.
 func (n Node) isPublic() bool {
 	switch {
-	case n.spot != n.home:
+	case n.planned != n.home:
 		return true
 	case n.home.instance == nil:
 		return n.tree.graph.root.source.public()
@@ -68,24 +68,24 @@ func (n Node) plannedAttr() Attr {
 		id := fileattr.ID{Volume: n.home.path + "\x00" + n.rel, Device: hash(target)}
 		return madeUp(id, unix.S_IFLNK|0o777, int64(len(target)), id.Device)
 	}
-	return madeUp(fileattr.ID{Volume: "\x00" + n.spot.path}, unix.S_IFDIR|0o755, 0, n.spot.sumChildren())
+	return madeUp(fileattr.ID{Volume: "\x00" + n.planned.path}, unix.S_IFDIR|0o755, 0, n.planned.sumChildren())
 }
 
 // sumChildren changes with what a folder holds, and so moves its mtime.
-func (s *spot) sumChildren() uint64 {
-	if sum := s.digest.Load(); sum != 0 {
+func (p *planNode) sumChildren() uint64 {
+	if sum := p.digest.Load(); sum != 0 {
 		return sum
 	}
 	sum := uint64(1)
-	for name, child := range s.children {
+	for name, child := range p.children {
 		sum += hash(name + "\x00" + child.key)
 	}
-	s.digest.Store(sum)
+	p.digest.Store(sum)
 	return sum
 }
 
-// dressUnplugged gives a file that Yarn unpacked what it would have had in the zip.
-func (n Node) dressUnplugged(attr *Attr) {
+// matchZip gives a file that Yarn unpacked what it would have had in the zip.
+func (n Node) matchZip(attr *Attr) {
 	if attr.Mtime.Before(fileattr.Stamp(0)) {
 		attr.Mtime = fileattr.Stamp(hash(n.home.key))
 	}

@@ -151,7 +151,7 @@ type command struct {
 	script string
 }
 
-func (t *Tree) command(bin *spot, name string, offers []*instance) *command {
+func (t *Tree) command(bin *planNode, name string, offers []*instance) *command {
 	for _, inst := range offers {
 		set, _ := inst.source.loadCommands()
 		target := set.targets[name]
@@ -172,7 +172,7 @@ func (t *Tree) command(bin *spot, name string, offers []*instance) *command {
 func (t *Tree) shows(path string) bool {
 	n := t.Root()
 	for name := range strings.SplitSeq(path, "/") {
-		if n.spot != nil && n.spot.kind == binSpot {
+		if n.is(binKind) {
 			return false
 		}
 		var err error
@@ -180,7 +180,7 @@ func (t *Tree) shows(path string) bool {
 			return false
 		}
 	}
-	return n.spot == nil
+	return n.planned == nil
 }
 
 // interpreter returns the words of a file's #! line, or "node" as Yarn assumes.

@@ -24,7 +24,7 @@ type instance struct {
 	folder string
 
 	mergedInto *instance
-	home       *spot
+	home       *planNode
 }
 
 // An edge is a name that an instance must find.

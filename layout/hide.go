@@ -77,7 +77,7 @@ func (t *Tree) shownAt(top, path string) (string, bool) {
 
 // hides reports whether a path in home's source is kept out of the tree. Its parent is not, or is
 // a folder of the plan.
-func (t *Tree) hides(home *spot, rel string) bool {
+func (t *Tree) hides(home *planNode, rel string) bool {
 	first, rest, _ := strings.Cut(rel, "/")
 	switch source := home.instance.source; {
 	case home == t.root:

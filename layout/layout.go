@@ -10,8 +10,8 @@
 //   - Deterministic: the same manifest gives the same tree.
 //
 // [New] turns the manifest into a graph of instances, merges the virtual workspaces that their
-// real folders can serve, and gives each instance its slots. The result is a trie of spots, as
-// large as the graph. What lies below a spot is read on demand, through a [Node].
+// real folders can serve, and gives each instance its slots. The result is a trie of paths, as
+// large as the graph. What lies below them is read on demand, through a [Node].
 //
 // A [Tree] never changes, and is safe for concurrent use.
 package layout
@@ -60,7 +60,7 @@ type Tree struct {
 	lockfile func() *yarnlock.Lockfile // nil if there is none to read
 
 	graph    *graph
-	root     *spot
+	root     *planNode
 	modules  []string
 	parts    map[string][]string
 	hidden   map[string]bool // real paths

@@ -39,22 +39,25 @@ const (
 // A Node is a file, folder or symlink of a [Tree]. A miss is an error that wraps ENOENT or ENOTDIR.
 type Node struct {
 	tree    *Tree
-	spot    *spot // nil below the plan
-	home    *spot // see spot.within
+	planned *planNode // nil below the plan
+	home    *planNode // see planNode.within
 	rel     string
 	entry   archive.Entry // of a zipped node below the plan
 	command *command
 }
 
-func (t *Tree) at(s *spot) Node {
-	rel, _ := paths.Below(s.within.path, s.path)
-	return Node{tree: t, spot: s, home: s.within, rel: rel}
+func (t *Tree) at(p *planNode) Node {
+	rel, _ := paths.Below(p.within.path, p.path)
+	return Node{tree: t, planned: p, home: p.within, rel: rel}
 }
+
+// is reports whether the plan has the node, as one of a kind.
+func (n Node) is(kind planKind) bool { return n.planned != nil && n.planned.kind == kind }
 
 // Origin tells where the node comes from.
 func (n Node) Origin() Origin {
 	switch {
-	case n.command != nil, n.spot != nil && n.spot.kind != homeSpot && n.spot.kind != passageSpot:
+	case n.command != nil, n.is(folderKind), n.is(binKind), n.is(linkKind):
 		return Planned
 	case n.home == n.tree.root:
 		return Project
@@ -64,12 +67,12 @@ func (n Node) Origin() Origin {
 
 // IsStructural reports whether the plan put the node here: it is planned, or a package's folder.
 func (n Node) IsStructural() bool {
-	return n.command != nil || n.spot != nil && n.spot.kind != passageSpot
+	return n.command != nil || n.planned != nil && n.planned.kind != projectKind
 }
 
 // IsVolatile reports whether the node can change while the tree stays the same.
 func (n Node) IsVolatile() bool {
-	return n.command != nil || n.spot != nil && n.spot.kind == binSpot || n.DiskPath() != ""
+	return n.command != nil || n.is(binKind) || n.DiskPath() != ""
 }
 
 // A Part places a node in the package, or the workspace's node_modules, that it belongs to.
@@ -87,7 +90,7 @@ type Part struct {
 // Part tells what the node belongs to.
 func (n Node) Part() Part {
 	part := Part{Key: n.home.key, Path: n.rel}
-	if n.home.kind == homeSpot && n.home.instance.source.homes > 1 {
+	if n.home.kind == homeKind && n.home.instance.source.homes > 1 {
 		part.Twin = n.home.volume
 	}
 	return part
@@ -104,8 +107,8 @@ func (n Node) DiskPath() string {
 // Lookup returns an entry of a folder. It does not look at the disk: whether a node with a
 // [Node.DiskPath] exists is for [Node.Attr] to tell.
 func (n Node) Lookup(name string) (Node, error) {
-	if n.spot != nil {
-		if child := n.spot.children[name]; child != nil {
+	if n.planned != nil {
+		if child := n.planned.children[name]; child != nil {
 			return n.tree.at(child), nil
 		}
 	}
@@ -113,10 +116,10 @@ func (n Node) Lookup(name string) (Node, error) {
 	switch {
 	case !isFileName(name):
 		return Node{}, syscall.ENOENT
-	case n.command != nil, n.spot != nil && n.spot.kind == linkSpot:
+	case n.command != nil, n.is(linkKind):
 		return Node{}, syscall.ENOTDIR
-	case n.spot != nil && n.spot.kind == binSpot:
-		if child.command = n.tree.command(n.spot, name, n.spot.bin.loadOffers()[name]); child.command == nil {
+	case n.is(binKind):
+		if child.command = n.tree.command(n.planned, name, n.planned.bin.loadOffers()[name]); child.command == nil {
 			return Node{}, syscall.ENOENT
 		}
 		return child, nil
@@ -145,7 +148,7 @@ func (n Node) Lookup(name string) (Node, error) {
 
 // zipFolder returns the entry behind a folder in a zipped package. A planned one may have none.
 func (n Node) zipFolder() (archive.Entry, bool, error) {
-	if n.spot == nil {
+	if n.planned == nil {
 		return n.entry, n.entry.Mode().IsDir(), nil
 	}
 	top, err := n.home.instance.source.top()
@@ -192,11 +195,11 @@ func staysInside(link, target string) bool {
 // List returns the names in a folder, sorted.
 func (n Node) List() ([]string, error) {
 	names, err := n.listContent()
-	if err != nil || n.spot == nil {
+	if err != nil || n.planned == nil {
 		return names, err
 	}
-	for name, child := range n.spot.children {
-		if child.kind != passageSpot {
+	for name, child := range n.planned.children {
+		if child.kind != projectKind {
 			names = append(names, name)
 		}
 	}
@@ -206,12 +209,12 @@ func (n Node) List() ([]string, error) {
 
 func (n Node) listContent() ([]string, error) {
 	switch {
-	case n.command != nil, n.spot != nil && n.spot.kind == linkSpot:
+	case n.command != nil, n.is(linkKind):
 		return nil, syscall.ENOTDIR
-	case n.spot != nil && n.spot.kind == binSpot:
-		offers := n.spot.bin.loadOffers()
+	case n.is(binKind):
+		offers := n.planned.bin.loadOffers()
 		return slices.DeleteFunc(slices.Sorted(maps.Keys(offers)), func(name string) bool {
-			return n.tree.command(n.spot, name, offers[name]) == nil
+			return n.tree.command(n.planned, name, offers[name]) == nil
 		}), nil
 	case n.home.instance == nil:
 		return nil, nil
@@ -234,7 +237,7 @@ func (n Node) listZip() ([]string, error) {
 	switch {
 	case err != nil:
 		return nil, source.unreadable(err)
-	case !ok && n.spot == nil:
+	case !ok && n.planned == nil:
 		return nil, syscall.ENOTDIR
 	case !ok:
 		return nil, nil
@@ -261,12 +264,12 @@ func (n Node) Readlink() (string, error) {
 	switch {
 	case n.command != nil && n.command.link != "":
 		return n.command.link, nil
-	case n.spot != nil && n.spot.kind == linkSpot:
-		dir, _ := paths.Split(n.spot.path)
-		return relativeLink(dir, n.spot.instance.path()), nil
+	case n.is(linkKind):
+		dir, _ := paths.Split(n.planned.path)
+		return relativeLink(dir, n.planned.instance.path()), nil
 	case n.DiskPath() != "":
 		return nofollow.Readlink(n.DiskPath())
-	case n.Origin() == Zipped && n.spot == nil:
+	case n.Origin() == Zipped && n.planned == nil:
 		return n.entry.Readlink()
 	}
 	return "", syscall.EINVAL

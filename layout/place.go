@@ -31,7 +31,7 @@ type placer struct {
 
 func place(t *Tree) {
 	g := t.graph
-	t.root = &spot{kind: passageSpot, instance: g.root}
+	t.root = &planNode{kind: projectKind, instance: g.root}
 	t.root.within = t.root
 	t.parts = make(map[string][]string, len(g.sources))
 	p := &placer{tree: t, graph: g, around: map[string]*scope{}}
@@ -169,11 +169,11 @@ func (p *placer) addSlot(s *scope, name string, target *instance) {
 		}
 		p.addToStore(target)
 	}
-	dir.slot(name, linkSpot).instance = target
+	dir.slot(name, linkKind).instance = target
 }
 
 func (p *placer) makeHome(s *scope, name string, inst *instance) {
-	home := s.dir.slot(name, homeSpot)
+	home := s.dir.slot(name, homeKind)
 	home.within, home.instance, inst.home = home, inst, home
 	home.key = inst.source.locator.String()
 	home.volume = home.key
@@ -193,10 +193,10 @@ func (p *placer) noteBundles(s *scope) {
 	maps.DeleteFunc(s.foreign, func(name string, _ bool) bool { return p.graph.wants(s.owner, name) != nil })
 }
 
-func (p *placer) store() *spot { return p.top.folder().child(storeName, folderSpot) }
+func (p *placer) store() *planNode { return p.top.folder().child(storeName, folderKind) }
 
 func (p *placer) addToStore(inst *instance) {
-	s := p.pool.inner(p.store().child(storeID(inst), folderSpot), inst)
+	s := p.pool.inner(p.store().child(storeID(inst), folderKind), inst)
 	s.folder()
 	s.slots[folderName(inst)] = inst
 	p.makeHome(s, folderName(inst), inst)
@@ -228,11 +228,11 @@ func (p *placer) workspaceScope(w *instance, outer *scope) *scope {
 	folder := p.tree.root
 	if w.folder != "" {
 		for name := range strings.SplitSeq(w.folder, "/") {
-			folder = folder.child(name, passageSpot)
+			folder = folder.child(name, projectKind)
 		}
 	}
 	s := &scope{outer: outer, parent: folder, owner: w}
-	dir := folder.child(modulesName, folderSpot)
+	dir := folder.child(modulesName, folderKind)
 	rel, _ := filepath.Rel(p.tree.manifest.Dir(), w.pkg.Location)
 	dir.within, dir.key = dir, "./"+filepath.Join(rel, modulesName)
 	p.tree.parts[dir.key] = []string{dir.path}

@@ -10,8 +10,8 @@ import (
 type scope struct {
 	outer *scope
 	// parent is the folder that holds it, once it has a slot.
-	parent *spot
-	dir    *spot
+	parent *planNode
+	dir    *planNode
 	// owner is the instance whose commands come first in its .bin.
 	owner *instance
 	slots map[string]*instance
@@ -23,7 +23,7 @@ type scope struct {
 	knowsContests bool
 }
 
-func (s *scope) inner(parent *spot, owner *instance) *scope {
+func (s *scope) inner(parent *planNode, owner *instance) *scope {
 	return &scope{outer: s, parent: parent, owner: owner, depth: s.depth + 1}
 }
 
@@ -38,12 +38,12 @@ func (s *scope) find(name string) *instance {
 }
 
 // folder returns the scope's node_modules, making it and its .bin if need be.
-func (s *scope) folder() *spot {
+func (s *scope) folder() *planNode {
 	if s.dir == nil {
-		s.dir = s.parent.child(modulesName, folderSpot)
+		s.dir = s.parent.child(modulesName, folderKind)
 		s.slots = map[string]*instance{}
 		bin := &binFolder{owner: s.owner, slots: s.slots}
-		s.dir.child(binName, binSpot).bin = bin
+		s.dir.child(binName, binKind).bin = bin
 	}
 	return s.dir
 }

@@ -15,24 +15,24 @@ const (
 	storeName = ".pnpmount"
 )
 
-type spotKind uint8
+type planKind uint8
 
 const (
-	passageSpot spotKind = iota // a folder of the project that leads to a node_modules
-	folderSpot
-	binSpot
-	linkSpot
-	homeSpot
+	projectKind planKind = iota // a folder of the project that leads to a node_modules
+	folderKind
+	binKind
+	linkKind
+	homeKind
 )
 
-// A spot is a path about which the plan has something to say.
-type spot struct {
-	kind     spotKind
+// A planNode is a path about which the plan has something to say.
+type planNode struct {
+	kind     planKind
 	path     string
-	children map[string]*spot
-	// within is the closest spot, itself included, from which paths are counted: the root, a
+	children map[string]*planNode
+	// within is the closest node, itself included, from which paths are counted: the root, a
 	// workspace's node_modules, or a home.
-	within *spot
+	within *planNode
 	// instance is what a home or the root holds, and what a link leads to.
 	instance *instance
 	// key names a workspace's node_modules, or a home's package, for [Part].
@@ -43,25 +43,25 @@ type spot struct {
 	digest atomic.Uint64 // of a folder's children; zero until it is needed
 }
 
-// child returns the spot at name, making it if need be.
-func (s *spot) child(name string, kind spotKind) *spot {
-	if existing := s.children[name]; existing != nil {
+// child returns the node at name, making it if need be.
+func (p *planNode) child(name string, kind planKind) *planNode {
+	if existing := p.children[name]; existing != nil {
 		return existing
 	}
-	if s.children == nil {
-		s.children = map[string]*spot{}
+	if p.children == nil {
+		p.children = map[string]*planNode{}
 	}
-	c := &spot{kind: kind, path: paths.Join(s.path, name), within: s.within}
-	s.children[name] = c
+	c := &planNode{kind: kind, path: paths.Join(p.path, name), within: p.within}
+	p.children[name] = c
 	return c
 }
 
-// slot returns the spot for a package's name, which may have a scope.
-func (s *spot) slot(name string, kind spotKind) *spot {
+// slot returns the node for a package's name, which may have a scope.
+func (p *planNode) slot(name string, kind planKind) *planNode {
 	if scope, rest, ok := strings.Cut(name, "/"); ok {
-		return s.child(scope, folderSpot).child(rest, kind)
+		return p.child(scope, folderKind).child(rest, kind)
 	}
-	return s.child(name, kind)
+	return p.child(name, kind)
 }
 
 // relativeLink returns the target of a link in the folder from. Both paths are the tree's.
