@@ -1,8 +1,6 @@
 package layout
 
 import (
-	"bytes"
-	"fmt"
 	"maps"
 	"path"
 	"path/filepath"
@@ -43,15 +41,41 @@ func (s *source) loadCommands() (*commandSet, bool) {
 		return noCommands, false
 	}
 	set := &commandSet{targets: map[string]string{}, executable: map[string]bool{}}
-	for name, target := range manifest.Bin {
+	for name, target := range s.declaredCommands(manifest.Bin) {
 		if isFileName(name) && filepath.IsLocal(target) {
 			set.targets[name] = target
-			file, _ := s.follow(target)
+			_, file, _ := s.findCommand(target)
 			set.executable[file] = true
 		}
 	}
 	s.commands.Store(set)
 	return set, true
+}
+
+// declaredCommands adds the lockfile's commands to those of package.json. Yarn goes by the
+// registry's record, which also lists the files of directories.bin.
+func (s *source) declaredCommands(own map[string]string) map[string]string {
+	if s.origin == Live {
+		return own
+	}
+	commands := map[string]string{}
+	entry, _ := s.tree.lockfile().Entry(s.locator.String())
+	for name, target := range entry.Bin() {
+		commands[name] = path.Clean(strings.ReplaceAll(target, `\`, "/"))
+	}
+	maps.Copy(commands, own)
+	return commands
+}
+
+// findCommand completes a command's target as Node does, and follows it. The mode is 0 if it is missing.
+func (s *source) findCommand(target string) (completed, file string, mode uint32) {
+	for _, ending := range []string{"", ".js", "/index.js"} {
+		completed = path.Clean(target + ending)
+		if file, mode = s.follow(completed); mode != 0 {
+			break
+		}
+	}
+	return completed, file, mode
 }
 
 // follow returns the path that rel leads to, and its mode if that is a file inside the package.
@@ -102,34 +126,26 @@ func (s *source) lstat(rel string) (mode uint32, linkTarget string) {
 // A binFolder is a .bin. What it holds is worked out on use: a workspace's command appears when it
 // has been built.
 type binFolder struct {
-	owner  *instance
-	slots  map[string]*instance
-	offers atomic.Pointer[map[string][]*instance] // by command, the best first
+	scope  *scope
+	offers atomic.Pointer[map[string][]offer] // by command, the best first
 }
 
-func (b *binFolder) loadOffers() map[string][]*instance {
+// An offer is a package whose commands a .bin may show, with the path of its files.
+type offer struct {
+	instance *instance
+	path     string
+}
+
+func (b *binFolder) loadOffers() map[string][]offer {
 	if offers := b.offers.Load(); offers != nil {
 		return *offers
 	}
-	var candidates []*instance
-	if b.owner != nil {
-		for _, e := range b.owner.edges {
-			if e.target != b.owner {
-				candidates = append(candidates, e.target)
-			}
-		}
-		// Of two direct dependencies with one command, an alias gives way.
-		slices.SortStableFunc(candidates, func(x, y *instance) int { return b.aliasRank(x) - b.aliasRank(y) })
-	}
-	for _, name := range slices.Sorted(maps.Keys(b.slots)) {
-		candidates = append(candidates, b.slots[name])
-	}
-	offers, complete := map[string][]*instance{}, true
-	for _, inst := range candidates {
-		set, ok := inst.source.loadCommands()
+	offers, complete := map[string][]offer{}, true
+	for _, candidate := range b.candidates() {
+		set, ok := candidate.instance.source.loadCommands()
 		complete = complete && ok
 		for name := range set.targets {
-			offers[name] = append(offers[name], inst)
+			offers[name] = append(offers[name], candidate)
 		}
 	}
 	if complete {
@@ -138,32 +154,51 @@ func (b *binFolder) loadOffers() map[string][]*instance {
 	return offers
 }
 
-func (b *binFolder) aliasRank(inst *instance) int {
-	if b.owner.declared(inst.locator().Name) == inst {
-		return 0
+// candidates returns the owner's dependencies, then a workspace itself, then what is hoisted.
+func (b *binFolder) candidates() []offer {
+	s := b.scope
+	var candidates []offer
+	if owner := s.owner; owner != nil && !owner.isLeftToNode() {
+		lookup := s
+		if s.isHolder {
+			lookup = owner.home.scope
+		}
+		// Of two direct dependencies with one command, an alias gives way.
+		for _, wantAliases := range []bool{false, true} {
+			for _, e := range owner.edges {
+				if e.target != owner && e.isAlias() == wantAliases {
+					candidates = append(candidates, offer{e.target, lookup.locate(e.name)})
+				}
+			}
+		}
+		if owner.rooted && !owner.source.tree.options.ModulesOnly {
+			candidates = append(candidates, offer{owner, owner.folder})
+		}
 	}
-	return 1
+	for _, name := range slices.Sorted(maps.Keys(s.slots)) {
+		candidates = append(candidates, offer{s.slots[name], s.locate(name)})
+	}
+	return candidates
 }
 
-// A command is an entry of a .bin: a link, or a script where the target is not executable.
-type command struct {
-	link   string
-	script string
-}
-
-func (t *Tree) command(bin *planNode, name string, offers []*instance) *command {
-	for _, inst := range offers {
-		set, _ := inst.source.loadCommands()
-		target := set.targets[name]
-		file, mode := inst.source.follow(target)
-		if mode == 0 || !t.shows(paths.Join(inst.path(), file)) {
+// command returns an entry of a .bin, or nil if no offer has the file for it.
+func (t *Tree) command(bin *planNode, name string, offers []offer) *generated {
+	for _, o := range offers {
+		source := o.instance.source
+		set, _ := source.loadCommands()
+		target, file, mode := source.findCommand(set.targets[name])
+		if mode == 0 || !t.shows(paths.Join(o.path, file)) {
 			continue
 		}
-		link := relativeLink(bin.path, paths.Join(inst.path(), target))
-		if inst.source.origin != Live && inst.host == nil || mode&0o100 != 0 {
-			return &command{link: link}
+		link := relativeLink(bin.path, paths.Join(o.path, target))
+		// A package's file is shown as executable. A user's file keeps its mode.
+		isExecutable := mode&0o100 != 0 || source.origin != Live && o.instance.host == nil
+		if head, ok := source.head(file); ok {
+			if script := launcher(file, head, isExecutable, link); script != "" {
+				return &generated{script: script}
+			}
 		}
-		return &command{script: wrapper(interpreter(paths.Join(inst.source.path, file)), link)}
+		return &generated{link: link}
 	}
 	return nil
 }
@@ -181,27 +216,4 @@ func (t *Tree) shows(path string) bool {
 		}
 	}
 	return n.planned == nil
-}
-
-// interpreter returns the words of a file's #! line, or "node" as Yarn assumes.
-func interpreter(file string) []string {
-	head := make([]byte, 256)
-	if f, err := nofollow.Open(file, unix.O_RDONLY, 0); err == nil {
-		n, _ := f.Read(head)
-		_ = f.Close()
-		line, _, _ := bytes.Cut(head[:n], []byte("\n"))
-		if words, ok := bytes.CutPrefix(line, []byte("#!")); ok && len(bytes.Fields(words)) > 0 {
-			return strings.Fields(string(words))
-		}
-	}
-	return []string{"node"}
-}
-
-func wrapper(interpreter []string, target string) string {
-	quote := func(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
-	for i, word := range interpreter {
-		interpreter[i] = quote(word)
-	}
-	return fmt.Sprintf("#!/bin/sh\nexec %s \"$(CDPATH= cd -P -- \"$(dirname -- \"$0\")\" && pwd)\"/%s \"$@\"\n",
-		strings.Join(interpreter, " "), quote(target))
 }

@@ -1,72 +1,32 @@
 package layout
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
-	"pnpmount/internal/base/paths"
 	"pnpmount/pnp"
 )
-
-// An instance is a package with one set of dependencies.
-type instance struct {
-	pkg          *pnp.Package
-	source       *source
-	edges        []edge // sorted by name
-	usesFallback bool
-
-	// A rooted instance is a workspace whose own folder is in the tree.
-	rooted bool
-	// A link: into another instance's files has no home of its own.
-	host *instance
-	// folder is a rooted instance's path in the tree, or a link's path in its host.
-	folder string
-
-	mergedInto *instance
-	home       *planNode
-}
-
-// An edge is a name that an instance must find.
-type edge struct {
-	name   string
-	target *instance
-}
-
-func (i *instance) locator() pnp.Locator { return i.pkg.Locator }
-
-func (i *instance) needsHome() bool { return i.home == nil && !i.rooted && i.host == nil }
-
-// path returns where the instance's files are in the tree.
-func (i *instance) path() string {
-	switch {
-	case i.rooted:
-		return i.folder
-	case i.host != nil:
-		return paths.Join(i.host.path(), i.folder)
-	}
-	return i.home.path
-}
-
-func (i *instance) search(name string) (int, bool) {
-	return slices.BinarySearchFunc(i.edges, name, func(e edge, name string) int { return strings.Compare(e.name, name) })
-}
-
-func (i *instance) declared(name string) *instance {
-	if at, ok := i.search(name); ok {
-		return i.edges[at].target
-	}
-	return nil
-}
 
 // A graph holds the instances that a tree needs.
 type graph struct {
 	tree      *Tree
-	root      *instance
-	instances []*instance               // in the order of discovery, the rooted ones first
+	instances []*instance               // in the order of discovery
 	byLocator map[pnp.Locator]*instance // nil for a package that is absent
-	sources   map[sourceKey]*source
 	fallback  map[string]*instance
+
+	root     *instance
+	selected *instance   // of [Options.Workspace], or else the root's own
+	rooted   []*instance // sorted by folder
+	// user is the workspace that the tree is planned for, if any, and used is what it imports.
+	user *instance
+	used []*instance
+
+	// The rest is needed only while the graph grows.
+	workspaces map[pnp.Locator]bool
+	owners     map[folderKey]pnp.Locator
+	sources    map[sourceKey]*source
+	filter     *productionFilter
+	expanded   int // how many of the instances have their edges
 	// weak dependencies hold only if something else needs their target.
 	weak    map[*instance][]pnp.Dependency
 	missing []string
@@ -77,61 +37,57 @@ type sourceKey struct {
 	location string
 }
 
-func newGraph(t *Tree, root *pnp.Package) (*graph, error) {
+type folderKey struct {
+	location string
+	isLink   bool
+}
+
+func newGraph(t *Tree) (*graph, error) {
 	g := &graph{
-		tree:      t,
-		byLocator: make(map[pnp.Locator]*instance, len(t.manifest.Packages())),
-		sources:   make(map[sourceKey]*source, len(t.manifest.Packages())),
-		fallback:  map[string]*instance{},
-		weak:      map[*instance][]pnp.Dependency{},
+		tree:       t,
+		byLocator:  make(map[pnp.Locator]*instance, len(t.manifest.Packages())),
+		fallback:   map[string]*instance{},
+		workspaces: map[pnp.Locator]bool{},
+		sources:    make(map[sourceKey]*source, len(t.manifest.Packages())),
+		weak:       map[*instance][]pnp.Dependency{},
 	}
-	if err := g.addWorkspaces(root); err != nil {
+	for _, l := range t.manifest.Workspaces() {
+		g.workspaces[l] = true
+	}
+	g.findOwners()
+	if t.options.Production {
+		g.filter = newProductionFilter(g.workspaces)
+	}
+	shown, err := g.addWorkspaces()
+	if err != nil {
 		return nil, err
 	}
-	filter := newProductionFilter(t)
-	if !t.standsAlone() && !t.options.Production {
-		for _, d := range t.manifest.Fallback() {
-			g.intern(d.Target)
-		}
+	for _, inst := range g.instances {
+		g.attachWeakEdges(inst, g.weak[inst])
 	}
-	for next := 0; next < len(g.instances); next++ {
-		if err := g.expand(g.instances[next], filter); err != nil {
-			return nil, err
-		}
+	if err := g.assignFolders(shown); err != nil {
+		return nil, err
 	}
-	g.attachWeakEdges()
+	t.hideOtherWorkspaces(g.rooted)
+	g.attachLinks()
+	g.findFallback()
 	g.mergeVirtualWorkspaces()
+	g.dropUnreachable()
+	g.markDirect()
 	g.warnOfMissingFolders()
 	return g, nil
 }
 
-// standsAlone reports whether the tree holds one workspace's needs rather than the project's.
-func (t *Tree) standsAlone() bool { return t.options.Workspace != "" || t.options.ModulesOnly }
-
-func (g *graph) addWorkspaces(root *pnp.Package) error {
-	t := g.tree
-	if g.root = g.intern(root.Locator); g.root == nil || g.root.source.origin == Zipped {
-		return fmt.Errorf("the workspace folder %s is missing; run `yarn install`", root.Location)
-	}
-	g.root.rooted = true
-	if t.options.ModulesOnly {
-		// The root's folder is out of reach, so whoever depends on it gets a second instance.
-		delete(g.byLocator, root.Locator)
-	}
-	if t.standsAlone() {
-		return nil
-	}
-	taken := map[string]bool{"": true}
-	for _, l := range t.manifest.Workspaces() {
-		inst := g.intern(l)
-		if inst == nil || inst.source.origin != Live {
-			continue
-		}
-		if folder, ok := t.shownAt(g.root.source.path, inst.source.path); ok && !taken[folder] {
-			inst.rooted, inst.folder, taken[folder] = true, folder, true
+// findOwners gives each of the user's folders one locator. Yarn makes one for each package that
+// names a portal, but Node loads a path once, and the runtime gives it the last one's dependencies.
+func (g *graph) findOwners() {
+	g.owners = map[folderKey]pnp.Locator{}
+	for _, p := range g.tree.manifest.Packages() {
+		key := folderKey{p.Location, p.DiscardFromLookup}
+		if p.LinkType == pnp.Soft && !p.Locator.IsVirtual() && !g.workspaces[g.owners[key]] {
+			g.owners[key] = p.Locator
 		}
 	}
-	return nil
 }
 
 // intern returns a locator's instance, adding it to the graph. It is nil if the package is absent.
@@ -144,16 +100,11 @@ func (g *graph) intern(l pnp.Locator) *instance {
 	if p == nil || l == (pnp.Locator{}) {
 		return nil
 	}
-	key := sourceKey{l.Devirtualize(), pnp.ResolveVirtual(p.Location)}
-	src, known := g.sources[key]
-	if !known {
-		var err error
-		if src, err = newSource(g.tree, p); err != nil {
-			src = nil
-			g.noteMissing(p)
-		}
-		g.sources[key] = src
+	if owner, isShared := g.otherOwner(p); isShared {
+		g.byLocator[l] = g.intern(owner)
+		return g.byLocator[l]
 	}
+	src := g.sourceOf(p)
 	if src == nil || src.zipSize < 0 && g.tree.isConditional(l) {
 		return nil
 	}
@@ -163,26 +114,61 @@ func (g *graph) intern(l pnp.Locator) *instance {
 	return inst
 }
 
-func (g *graph) expand(inst *instance, filter *productionFilter) error {
+func (g *graph) otherOwner(p *pnp.Package) (pnp.Locator, bool) {
+	if p.LinkType != pnp.Soft || g.workspaces[p.Locator] {
+		return pnp.Locator{}, false
+	}
+	owner, ok := g.owners[folderKey{p.Location, p.DiscardFromLookup}]
+	return owner, ok && owner != p.Locator
+}
+
+// sourceOf returns nil if the package's folder is missing.
+func (g *graph) sourceOf(p *pnp.Package) *source {
+	key := sourceKey{p.Locator.Devirtualize(), pnp.ResolveVirtual(p.Location)}
+	src, known := g.sources[key]
+	if known {
+		return src
+	}
+	src, err := newSource(g.tree, p)
+	if err != nil {
+		src = nil
+		g.noteMissing(p)
+	}
+	g.sources[key] = src
+	return src
+}
+
+// expandAll gives each instance its edges, and so adds all that they lead to.
+func (g *graph) expandAll() error {
+	for ; g.expanded < len(g.instances); g.expanded++ {
+		if err := g.expand(g.instances[g.expanded]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (g *graph) expand(inst *instance) error {
 	if inst.pkg.DiscardFromLookup {
 		return nil
 	}
-	strong, weak, err := filter.split(inst)
+	strong, weak, err := g.filter.split(inst)
 	if err != nil {
 		return err
 	}
 	if len(weak) > 0 {
 		g.weak[inst] = weak
 	}
+	// Its locator stands for the second instance, which only others can call for.
+	isOutOfReach := inst == g.selected && g.tree.options.ModulesOnly
 	inst.edges = make([]edge, 0, len(strong))
 	for _, d := range strong {
-		// No folder above the root could hold its name.
-		if inst == g.root && d.Target == inst.locator() && d.Name == d.Target.Name || !g.accepts(inst, d.Name) {
+		isSelf := d.Target == inst.locator() && d.Name == d.Target.Name
+		if isSelf && isOutOfReach || !g.accepts(inst, d.Name) {
 			continue
 		}
 		if target := g.intern(d.Target); target != nil {
 			inst.edges = append(inst.edges, edge{d.Name, target})
-			target.source.direct = target.source.direct || inst.rooted
 		}
 	}
 	return nil
@@ -196,22 +182,41 @@ func (g *graph) accepts(inst *instance, name string) bool {
 	return true
 }
 
-func (g *graph) attachWeakEdges() {
-	for _, inst := range g.instances {
-		weak := g.weak[inst]
-		if inst.pkg.DiscardFromLookup {
-			weak = g.attachLink(inst)
+func (g *graph) attachWeakEdges(inst *instance, weak []pnp.Dependency) {
+	for _, d := range weak {
+		if target := g.byLocator[d.Target]; target != nil && isPackageName(d.Name) {
+			inst.edges = append(inst.edges, edge{d.Name, target})
 		}
-		for _, d := range weak {
-			if target := g.byLocator[d.Target]; target != nil && isPackageName(d.Name) {
-				inst.edges = append(inst.edges, edge{d.Name, target})
-			}
-		}
-		slices.SortFunc(inst.edges, func(a, b edge) int { return strings.Compare(a.name, b.name) })
 	}
+	slices.SortFunc(inst.edges, func(a, b edge) int { return strings.Compare(a.name, b.name) })
+}
+
+func (g *graph) findFallback() {
 	for _, d := range g.tree.manifest.Fallback() {
-		if target := g.byLocator[d.Target]; target != nil && target != g.root && isPackageName(d.Name) {
+		target := g.byLocator[d.Target]
+		if target != nil && !g.isRoot(target) && isPackageName(d.Name) {
 			g.fallback[d.Name] = target
+		}
+	}
+}
+
+// isRoot reports whether an instance shows the root's files, which the tree shows anyway.
+func (g *graph) isRoot(inst *instance) bool {
+	return inst.source == g.root.source && !g.tree.options.ModulesOnly
+}
+
+func (g *graph) markDirect() {
+	for _, workspace := range g.rooted {
+		for _, e := range workspace.edges {
+			e.target.direct, e.target.source.direct = true, true
+		}
+	}
+}
+
+func (g *graph) attachLinks() {
+	for _, inst := range g.instances {
+		if inst.pkg.DiscardFromLookup {
+			g.attachWeakEdges(inst, g.attachLink(inst))
 		}
 	}
 }
@@ -221,16 +226,12 @@ func (g *graph) attachWeakEdges() {
 func (g *graph) attachLink(link *instance) []pnp.Dependency {
 	t := g.tree
 	link.usesFallback = false
-	hosts := []*instance{g.root}
 	owner := t.manifest.Owner(link.pkg.Location)
-	if owner != nil && !owner.DiscardFromLookup && g.byLocator[owner.Locator] != nil {
-		hosts = []*instance{g.byLocator[owner.Locator], g.root}
-	}
-	for _, host := range hosts {
-		if host == g.root && t.options.ModulesOnly {
+	for _, host := range []*instance{g.holderOfFiles(owner), g.root} {
+		if host == nil || host.source.origin == Zipped || host == g.root && t.options.ModulesOnly {
 			continue
 		}
-		if folder, ok := t.shownAt(host.source.fullPath(), link.source.fullPath()); ok && host.source.origin != Zipped {
+		if folder, ok := t.shownAt(host.source.fullPath(), link.source.fullPath()); ok {
 			link.host, link.folder = host, folder
 			return nil
 		}
@@ -242,14 +243,17 @@ func (g *graph) attachLink(link *instance) []pnp.Dependency {
 	return owner.Dependencies
 }
 
-func (s *source) fullPath() string { return paths.Join(s.path, s.inner) }
-
-// wants returns the instance that PnP gives inst for a name, if any.
-func (g *graph) wants(inst *instance, name string) *instance {
-	if target := inst.declared(name); target != nil || !inst.usesFallback {
-		return target
+// holderOfFiles returns the instance that a path into a package reaches, if the graph has one.
+func (g *graph) holderOfFiles(p *pnp.Package) *instance {
+	if p == nil || p.DiscardFromLookup {
+		return nil
 	}
-	return g.fallback[name]
+	for _, workspace := range g.rooted {
+		if workspace.source.locator == p.Locator && !g.tree.options.ModulesOnly {
+			return workspace
+		}
+	}
+	return g.byLocator[p.Locator]
 }
 
 // isPackageName accepts what can safely be a folder, or a scope and a folder, in node_modules.
@@ -264,5 +268,8 @@ func isPackageName(name string) bool {
 
 func isFileName(name string) bool {
 	const maxNameBytes = 255
-	return name != "" && name != "." && name != ".." && len(name) <= maxNameBytes && !strings.ContainsAny(name, "/\x00")
+	if name == "" || name == "." || name == ".." {
+		return false
+	}
+	return len(name) <= maxNameBytes && !strings.ContainsAny(name, "/\x00")
 }

@@ -6,13 +6,12 @@ import (
 	"strings"
 
 	"pnpmount/internal/base/paths"
-	"pnpmount/pnp"
 )
 
 // yarnFiles are what Yarn and pnpmount generate in .yarn. The rest of it is the user's.
 var yarnFiles = []string{"cache", "unplugged", "__virtual__", "$$virtual", "install-state.gz", "build-state.yml", "pnpmount"}
 
-func (t *Tree) hideYarnFiles(root *pnp.Package) {
+func (t *Tree) hideYarnFiles() {
 	t.hidden = map[string]bool{}
 	for _, name := range yarnFiles {
 		t.hidden[paths.Join(t.manifest.Dir(), ".yarn/"+name)] = true
@@ -22,12 +21,36 @@ func (t *Tree) hideYarnFiles(root *pnp.Package) {
 	}
 	for _, l := range t.manifest.Workspaces() {
 		// The real one may be a mount of this very tree.
-		workspace := t.manifest.Package(l).Location
-		t.hidden[paths.Join(workspace, modulesName)] = true
-		if t.options.Workspace != "" && !paths.Holds(workspace, root.Location) && paths.Holds(root.Location, workspace) {
-			t.hidden[workspace] = true
+		t.hidden[paths.Join(t.manifest.Package(l).Location, modulesName)] = true
+	}
+}
+
+// hideOtherWorkspaces leaves out those that [Options.Workspace] does not keep.
+func (t *Tree) hideOtherWorkspaces(kept []*instance) {
+	if t.options.Workspace == "" {
+		return
+	}
+	for _, l := range t.manifest.Workspaces() {
+		folder := t.manifest.Package(l).Location
+		holdsKept := slices.ContainsFunc(kept, func(i *instance) bool {
+			return i.source.locator == l || paths.Holds(folder, i.source.path)
+		})
+		if !holdsKept && paths.Holds(t.top.Location, folder) {
+			t.hidden[folder] = true
 		}
 	}
+}
+
+// isLeftToNode reports whether the files in a folder resolve by a real node_modules there, because
+// pnpIgnorePatterns exempts them or no package owns them. Yarn leaves such a node_modules alone.
+func (t *Tree) isLeftToNode(folder string) bool {
+	if folder == t.top.Location || folder == t.workspace.Location {
+		return false
+	}
+	if t.manifest.Owner(folder) != nil || t.isInMount(paths.Join(folder, modulesName)) {
+		return false
+	}
+	return len(packagesOnDisk(folder)) > 0
 }
 
 // hideCaches finds the folders that cacheFolder and pnpUnpluggedFolder may have moved.
@@ -83,13 +106,16 @@ func (t *Tree) hides(home *planNode, rel string) bool {
 	case home == t.root:
 		return strings.HasPrefix(first, ".pnp.") || t.hidden[paths.Join(source.path, rel)]
 	case source.origin == Live:
-		return first == modulesName || first == ".yarn" || strings.HasPrefix(first, ".pnp.") || t.hidden[paths.Join(source.path, rel)]
+		if first == modulesName && !home.instance.isLeftToNode() {
+			return true
+		}
+		return first == ".yarn" || strings.HasPrefix(first, ".pnp.") || t.hidden[paths.Join(source.path, rel)]
 	case source.origin == Unplugged && (t.hidden[paths.Join(source.path, rel)] || t.hidden[paths.Join(source.path, first)]):
 		// No manifest of Yarn's leads here, but another may name a folder above the project's.
 		return true
 	case first == modulesName:
 		// A bundled package gives way where PnP resolves its name.
-		return t.graph.wants(home.instance, rest) != nil
+		return home.scope.wants(rest) != nil
 	default:
 		return source.origin == Unplugged && rel == ".ready"
 	}

@@ -6,12 +6,19 @@
 //   - Exact: from any package, Node's ordinary lookup finds the instance that PnP resolves, for
 //     declared dependencies and for the fallback.
 //   - One home: each instance has one real directory. Every other mention is a symlink to it.
+//     Only the npm layout trades this promise for copies.
 //   - Closed: no link that it makes is absolute, dangles, or leaves the tree.
 //   - Deterministic: the same manifest gives the same tree.
 //
-// [New] turns the manifest into a graph of instances, merges the virtual workspaces that their
-// real folders can serve, and gives each instance its slots. The result is a trie of paths, as
-// large as the graph. What lies below them is read on demand, through a [Node].
+// A slot is a name in a node_modules folder, and is either a home or a link. A scope is such a
+// folder, as one step of Node's lookup. A workspace's home is its real folder. If it has several
+// instances, the folder serves one, and the others are live directories: its sources, shown again
+// inside node_modules.
+//
+// [New] turns the manifest into a graph of instances, decides which of them the real folders serve,
+// merges those that one folder can serve together, and gives each instance its slots. The result is
+// the plan: a trie of paths, as large as the graph. What lies below them is read on demand, through
+// a [Node].
 //
 // A [Tree] never changes, and is safe for concurrent use.
 package layout
@@ -35,22 +42,6 @@ var (
 	ErrUnknownWorkspace = errors.New("unknown workspace")
 )
 
-// Options say what a tree holds. The zero value is the whole project, hoisted.
-type Options struct {
-	// Isolated gives each instance a folder of its own, so that most undeclared imports fail.
-	Isolated bool
-	// Workspace, a name or a path, becomes the root. Only what it needs is present.
-	Workspace string
-	// Production leaves out what only devDependencies need.
-	Production bool
-	// ModulesOnly makes the root's node_modules stand alone: nothing in it links out.
-	ModulesOnly bool
-	// Shared closes to other users each package whose real files they could not reach.
-	Shared bool
-	// Hide lists real paths that the tree must neither show nor touch, such as its own mountpoint.
-	Hide []string
-}
-
 // A Tree is a project with its node_modules folders. Paths in it are relative to its root, which
 // is "".
 type Tree struct {
@@ -58,6 +49,9 @@ type Tree struct {
 	options  Options
 	zips     *archive.Cache
 	lockfile func() *yarnlock.Lockfile // nil if there is none to read
+
+	workspace *pnp.Package // the one that the options select
+	top       *pnp.Package // the workspace whose folder the root shows
 
 	graph    *graph
 	root     *planNode
@@ -69,6 +63,9 @@ type Tree struct {
 
 // New plans a tree. It looks only into the few zips that hold other packages' homes.
 func New(manifest *pnp.Manifest, zips *archive.Cache, options Options) (*Tree, error) {
+	if err := options.check(); err != nil {
+		return nil, err
+	}
 	t := &Tree{manifest: manifest, options: options, zips: zips}
 	t.lockfile = sync.OnceValue(func() *yarnlock.Lockfile {
 		// It only saves work and warnings, so a tree does without.
@@ -76,19 +73,21 @@ func New(manifest *pnp.Manifest, zips *archive.Cache, options Options) (*Tree, e
 		return lockfile
 	})
 	go t.lockfile() // Nearly every project needs it, for the packages of other platforms.
-	root, err := FindWorkspace(manifest, options.Workspace)
+	t.hideYarnFiles()
+	err := t.findRoot()
 	if err != nil {
 		return nil, err
 	}
-	t.hideYarnFiles(root)
-	if t.graph, err = newGraph(t, root); err != nil {
+	if t.graph, err = newGraph(t); err != nil {
 		return nil, err
 	}
 	if err := t.checkZips(); err != nil {
 		return nil, err
 	}
 	t.hideCaches()
-	place(t)
+	if err := place(t); err != nil {
+		return nil, err
+	}
 	return t, nil
 }
 
@@ -97,6 +96,9 @@ func (t *Tree) Root() Node { return t.at(t.root) }
 
 // Dir returns the real folder that the root shows.
 func (t *Tree) Dir() string { return t.graph.root.source.path }
+
+// Workspace returns the real folder of [Options.Workspace], or else of the project.
+func (t *Tree) Workspace() string { return t.graph.selected.source.path }
 
 // ModulesFolders returns the paths of the workspaces' node_modules, the root's first.
 func (t *Tree) ModulesFolders() []string { return slices.Clone(t.modules) }
@@ -113,7 +115,8 @@ func (t *Tree) Instances() int { return len(t.graph.instances) }
 // Warnings says what the tree lacks, and how to mend it.
 func (t *Tree) Warnings() []string { return slices.Clone(t.warnings) }
 
-// Home returns the path of an instance's one real directory, if the tree holds it.
+// Home returns the path of an instance's real directory, if the tree holds it. Of several
+// copies it is the first.
 func (t *Tree) Home(l pnp.Locator) (string, bool) {
 	if l == t.graph.root.locator() {
 		return "", true

@@ -54,7 +54,7 @@ func TestBundledPackagesStayUnlessPnPResolvesTheirName(t *testing.T) {
 	host.needs(real).files = map[string]string{"node_modules/declared/id": "bundled", "node_modules/own/id": "bundled"}
 	entries := plan(t, write(t, workspace("root", ".").needs(host), host, real), layout.Options{}).entries()
 	wantEntry(t, entries, "node_modules/host/node_modules/own", folder)
-	wantEntry(t, entries, "node_modules/host/node_modules/declared", absent)
+	wantEntry(t, entries, "node_modules/host/node_modules/declared", "-> ../../declared")
 }
 
 func TestLongChainsOfConflictsKeepPathsShort(t *testing.T) {
@@ -87,7 +87,7 @@ func TestCommands(t *testing.T) {
 	bin := func(s *spec, field string, files ...string) *spec {
 		s.files["package.json"] = fmt.Sprintf(`{"name":%q,"bin":%s}`, s.Name, field)
 		for _, file := range files {
-			s.files[file] = "not executable"
+			s.files[file] = "#!/usr/bin/env node\n"
 		}
 		return s
 	}
@@ -96,6 +96,7 @@ func TestCommands(t *testing.T) {
 	broken := bin(zipped("broken", "1"), `{"missing":"none.js","out":"../a-first/other.js","absolute":"/bin/sh"}`)
 	own := bin(workspace("own", "own"), `{"own":"cli.js"}`, "cli.js")
 	manifest := write(t, workspace("root", ".").needs(direct, broken, own), direct, hoisted, broken, own)
+	testenv.Must(t, os.Chmod(manifest.Dir()+"/own/cli.js", 0o644))
 	v := plan(t, manifest, layout.Options{})
 	entries := v.entries()
 	for file, want := range map[string]string{

@@ -6,19 +6,13 @@ import "slices"
 // that is exact. Tools neither compile nor watch what lies under node_modules, so a symlink to the
 // sources serves people better than a second directory.
 func (g *graph) mergeVirtualWorkspaces() {
-	virtuals := map[*source][]*instance{}
-	for _, inst := range g.instances {
-		if inst.source.origin == Live && inst.locator().IsVirtual() {
-			virtuals[inst.source] = append(virtuals[inst.source], inst)
-		}
-	}
-	if len(virtuals) == 0 || g.tree.options.ModulesOnly {
+	if g.tree.options.ModulesOnly {
 		return
 	}
-	for _, workspace := range g.instances {
-		if workspace.rooted {
-			g.mergeInto(workspace, virtuals[workspace.source])
-		}
+	// What the workspace that the tree is planned for imports has the first say on missing peers.
+	g.mergeIntoFolders(g.used)
+	if !g.mergeIntoFolders(g.instances) {
+		return
 	}
 	g.instances = slices.DeleteFunc(g.instances, func(i *instance) bool { return i.mergedInto != nil })
 	for _, inst := range g.instances {
@@ -32,6 +26,20 @@ func (g *graph) mergeVirtualWorkspaces() {
 	for name, target := range g.fallback {
 		g.fallback[name] = target.merged()
 	}
+}
+
+// mergeIntoFolders reports whether any of the candidates is a portal's or workspace's further instance.
+func (g *graph) mergeIntoFolders(candidates []*instance) bool {
+	others := map[*source][]*instance{}
+	for _, inst := range candidates {
+		if inst.source.origin == Live && !inst.rooted && !inst.source.leftToNode {
+			others[inst.source] = append(others[inst.source], inst)
+		}
+	}
+	for _, workspace := range g.rooted {
+		g.mergeInto(workspace, others[workspace.source])
+	}
+	return len(others) > 0
 }
 
 func (g *graph) mergeInto(workspace *instance, virtuals []*instance) {
@@ -79,7 +87,10 @@ func (m *merger) merge(a, b *instance) bool {
 	if a == b {
 		return true
 	}
-	if a.source != b.source || a.rooted && b.rooted || a.host != nil || b.host != nil {
+	if a.source != b.source || a.rooted && b.rooted {
+		return false
+	}
+	if a.host != nil || b.host != nil || a.isLeftToNode() != b.isLeftToNode() {
 		return false
 	}
 	if b.rooted {
@@ -91,15 +102,16 @@ func (m *merger) merge(a, b *instance) bool {
 	var pairs [][2]*instance
 	edges := slices.Clone(a.edges)
 	for _, e := range a.edges {
-		if other := m.graph.wants(b, e.name); other != nil {
+		if other := b.wants(e.name, m.graph.fallback); other != nil {
 			pairs = append(pairs, [2]*instance{e.target, other})
 		}
 	}
 	added := 0
 	for _, e := range b.edges {
 		at, declared := a.search(e.name)
-		switch other := m.graph.wants(a, e.name); {
-		case declared, a == m.graph.root && e.target.merged() == a && e.name == a.locator().Name:
+		isRootsOwnName := a == m.graph.root && e.target.merged() == a && e.name == a.locator().Name
+		switch other := a.wants(e.name, m.graph.fallback); {
+		case declared, isRootsOwnName:
 			continue
 		case other != nil:
 			pairs = append(pairs, [2]*instance{other, e.target})

@@ -38,12 +38,18 @@ const (
 
 // A Node is a file, folder or symlink of a [Tree]. A miss is an error that wraps ENOENT or ENOTDIR.
 type Node struct {
-	tree    *Tree
-	planned *planNode // nil below the plan
-	home    *planNode // see planNode.within
-	rel     string
-	entry   archive.Entry // of a zipped node below the plan
-	command *command
+	tree      *Tree
+	planned   *planNode // nil below the plan
+	home      *planNode // see planNode.within
+	rel       string
+	entry     archive.Entry // of a zipped node below the plan
+	generated *generated
+}
+
+// A generated file is made when it is looked up: a command in .bin, or the link for a bundled package.
+type generated struct {
+	link   string
+	script string
 }
 
 func (t *Tree) at(p *planNode) Node {
@@ -57,7 +63,7 @@ func (n Node) is(kind planKind) bool { return n.planned != nil && n.planned.kind
 // Origin tells where the node comes from.
 func (n Node) Origin() Origin {
 	switch {
-	case n.command != nil, n.is(folderKind), n.is(binKind), n.is(linkKind):
+	case n.generated != nil, n.is(folderKind), n.is(binKind), n.is(linkKind):
 		return Planned
 	case n.home == n.tree.root:
 		return Project
@@ -67,12 +73,12 @@ func (n Node) Origin() Origin {
 
 // IsStructural reports whether the plan put the node here: it is planned, or a package's folder.
 func (n Node) IsStructural() bool {
-	return n.command != nil || n.planned != nil && n.planned.kind != projectKind
+	return n.generated != nil || n.planned != nil && n.planned.kind != projectKind
 }
 
 // IsVolatile reports whether the node can change while the tree stays the same.
 func (n Node) IsVolatile() bool {
-	return n.command != nil || n.is(binKind) || n.DiskPath() != ""
+	return n.generated != nil || n.is(binKind) || n.DiskPath() != ""
 }
 
 // A Part places a node in the package, or the workspace's node_modules, that it belongs to.
@@ -116,16 +122,20 @@ func (n Node) Lookup(name string) (Node, error) {
 	switch {
 	case !isFileName(name):
 		return Node{}, syscall.ENOENT
-	case n.command != nil, n.is(linkKind):
+	case n.generated != nil, n.is(linkKind):
 		return Node{}, syscall.ENOTDIR
 	case n.is(binKind):
-		if child.command = n.tree.command(n.planned, name, n.planned.bin.loadOffers()[name]); child.command == nil {
+		if child.generated = n.tree.command(n.planned, name, n.planned.bin.loadOffers()[name]); child.generated == nil {
 			return Node{}, syscall.ENOENT
 		}
 		return child, nil
 	case n.home.instance == nil:
 		return Node{}, syscall.ENOENT
 	case n.tree.hides(n.home, child.rel):
+		if link := bundleLink(n.home, child.rel); link != "" {
+			child.generated = &generated{link: link}
+			return child, nil
+		}
 		return Node{}, ErrHidden
 	case n.home.instance.source.origin != Zipped:
 		return child, nil
@@ -209,7 +219,7 @@ func (n Node) List() ([]string, error) {
 
 func (n Node) listContent() ([]string, error) {
 	switch {
-	case n.command != nil, n.is(linkKind):
+	case n.generated != nil, n.is(linkKind):
 		return nil, syscall.ENOTDIR
 	case n.is(binKind):
 		offers := n.planned.bin.loadOffers()
@@ -228,7 +238,10 @@ func (n Node) listContent() ([]string, error) {
 		return nil, nil
 	}
 	slices.Sort(names)
-	return slices.DeleteFunc(names, func(name string) bool { return n.tree.hides(n.home, paths.Join(n.rel, name)) }), err
+	return slices.DeleteFunc(names, func(name string) bool {
+		rel := paths.Join(n.rel, name)
+		return n.tree.hides(n.home, rel) && bundleLink(n.home, rel) == ""
+	}), err
 }
 
 func (n Node) listZip() ([]string, error) {
@@ -262,11 +275,11 @@ func (n Node) listZip() ([]string, error) {
 // Readlink returns a symlink's target.
 func (n Node) Readlink() (string, error) {
 	switch {
-	case n.command != nil && n.command.link != "":
-		return n.command.link, nil
+	case n.generated != nil && n.generated.link != "":
+		return n.generated.link, nil
 	case n.is(linkKind):
 		dir, _ := paths.Split(n.planned.path)
-		return relativeLink(dir, n.planned.instance.path()), nil
+		return relativeLink(dir, n.planned.destination()), nil
 	case n.DiskPath() != "":
 		return nofollow.Readlink(n.DiskPath())
 	case n.Origin() == Zipped && n.planned == nil:
@@ -284,8 +297,8 @@ type Content interface {
 // Content returns the data of a zipped or planned file, and nil for any other node.
 func (n Node) Content() Content {
 	switch {
-	case n.command != nil && n.command.script != "":
-		return script(n.command.script)
+	case n.generated != nil && n.generated.script != "":
+		return script(n.generated.script)
 	case n.entry.Zip() != nil && n.entry.Mode().IsRegular():
 		return n.entry
 	}

@@ -1,8 +1,6 @@
 package layout
 
 import (
-	"crypto/sha256"
-	"fmt"
 	"maps"
 	"path/filepath"
 	"slices"
@@ -17,210 +15,200 @@ const maxNesting = 16
 
 // A placer gives each instance a home, and the slots that make its lookups come out right.
 //
-// A folder is settled before anything that it holds, so a slot that is added later can never come
-// between an instance and what it has already found.
+// It takes two steps for each scope. To settle it is to choose its slots, and to fill it is to make
+// each slot a home or a link. A scope is settled before anything that it holds, so a slot that is
+// added later can never come between an instance and what it has already found.
 type placer struct {
-	tree  *Tree
-	graph *graph
-	top   *scope // the root's node_modules
-	pool  *scope // what encloses the store's homes
+	tree    *Tree
+	graph   *graph
+	options Options
+	// stored instances have their homes in the store, since elsewhere they would close a cycle.
+	stored map[*instance]bool
 	// around maps the project's folders to the scope in which a lookup from them starts.
 	around map[string]*scope
-	queue  []*scope // of instances that have a home and await their slots
+	queue  []*scope // of homes that are not settled yet
+
+	// The rest is for the npm layout.
+	copies      int  // homes beyond each instance's first
+	linksCycles bool // whether a link may end a cycle of dependencies
+	isEndless   bool // whether there is one that only a link can end
 }
 
-func place(t *Tree) {
+// A region is a node_modules into which packages are hoisted, with all that lies below it. A tree
+// has one, and a second for a workspace that must stand alone although the root is there.
+type region struct {
+	top      *scope
+	pool     *scope // what encloses the store's homes
+	fallback map[string]*instance
+}
+
+func newPlacer(t *Tree) *placer {
+	return &placer{tree: t, graph: t.graph, options: t.options, around: map[string]*scope{}}
+}
+
+func place(t *Tree) error {
+	var err error
+	switch {
+	case t.options.Isolated:
+		err = newPlacer(t).placeAll()
+	case t.options.NPM:
+		err = placeCopies(t)
+	default:
+		err = placeWithoutCycles(t)
+	}
+	if err != nil {
+		return err
+	}
 	g := t.graph
-	t.root = &planNode{kind: projectKind, instance: g.root}
-	t.root.within = t.root
-	t.parts = make(map[string][]string, len(g.sources))
-	p := &placer{tree: t, graph: g, around: map[string]*scope{}}
-
-	nothing := &scope{contested: slices.Sorted(maps.Keys(g.fallback)), knowsContests: true}
-	p.top = p.workspaceScope(g.root, nothing)
-	p.pool = p.top
-	if t.options.Isolated {
-		p.pool = p.top.inner(p.store(), nil)
-	} else {
-		p.hoist()
-	}
-	p.settle(p.top)
-	if t.options.Isolated {
-		for _, name := range p.top.contests(g.fallback) {
-			p.addSlot(p.pool, name, g.fallback[name])
-		}
-	}
-	// The root goes first to the end, so that a copy of its node_modules alone works where it can.
-	p.drain()
-
-	workspaces := slices.DeleteFunc(slices.Clone(g.instances), func(i *instance) bool { return !i.rooted || i == g.root })
-	slices.SortFunc(workspaces, func(a, b *instance) int { return strings.Compare(a.folder, b.folder) })
-	for _, w := range workspaces {
-		parent, _ := paths.Split(w.folder)
-		p.settle(p.workspaceScope(w, p.scopeAround(parent)))
-		p.drain()
-	}
 	// What nobody depends on, such as a workspace outside the project, is not shown.
 	g.instances = slices.DeleteFunc(g.instances, (*instance).needsHome)
 	maps.DeleteFunc(g.byLocator, func(_ pnp.Locator, i *instance) bool { return i == nil || i.merged().needsHome() })
+	slices.SortStableFunc(t.modules, func(a, b string) int { return strings.Compare(filepath.Dir("/"+a), filepath.Dir("/"+b)) })
+	return nil
 }
 
-// hoist gives each name one slot in the root's node_modules.
-func (p *placer) hoist() {
-	g := p.graph
-	// An instance's first slot is its home, which had better bear its own name than an alias.
-	offer := func(edges []edge) {
-		for _, wantAliases := range []bool{false, true} {
-			for _, e := range edges {
-				if isAlias := e.name != e.target.locator().Name; isAlias == wantAliases && p.top.slots[e.name] == nil {
-					p.addSlot(p.top, e.name, e.target)
-				}
-			}
-		}
-	}
-	offer(g.root.edges)
-	var fallback []edge
-	for _, name := range p.top.outer.contested {
-		fallback = append(fallback, edge{name, g.fallback[name]})
-	}
-	if g.root.usesFallback {
-		// It has no other folder in which to be put right.
-		offer(fallback)
-	}
-	popular := g.mostUsed()
-	if p.tree.standsAlone() {
-		offer(slices.DeleteFunc(slices.Clone(popular), func(e edge) bool { return e.target.source.origin != Live }))
-	}
-	offer(fallback)
-	offer(popular)
-}
-
-// mostUsed returns each name that is depended on, with the instance that it most often means.
-func (g *graph) mostUsed() []edge {
-	uses := make(map[edge]int, len(g.instances))
-	position := make(map[string]int, len(g.instances))
-	var best []edge
+func (p *placer) placeAll() error {
+	t, g := p.tree, p.graph
+	t.root = &planNode{kind: projectKind, instance: g.root}
+	t.root.within = t.root
+	t.modules, t.parts = nil, make(map[string][]string, len(g.sources))
 	for _, inst := range g.instances {
-		for _, e := range inst.edges {
-			if e.target != inst {
-				uses[e]++
-			}
-			if at, known := position[e.name]; !known {
-				position[e.name] = len(best)
-				best = append(best, e)
-			} else if best[at] != e && uses[e] > uses[best[at]] {
-				best[at] = e
-			}
-		}
+		inst.home, inst.source.homes = nil, 0
 	}
-	return best
+	workspaces := slices.DeleteFunc(slices.Clone(g.rooted), (*instance).isLeftToNode)
+	if g.selected.source == g.root.source || p.options.KeepPaths {
+		return p.placeRegion(workspaces, g.instances, g.fallback)
+	}
+
+	// Hugo and Metro look only in this workspace's node_modules, so its packages are at home there.
+	g.selected.dropSelfEdge()
+	members := neededBy(g.selected)
+	isMember, fallback := setOf(members), maps.Clone(g.fallback)
+	maps.DeleteFunc(fallback, func(_ string, i *instance) bool { return !isMember[i] || i == g.selected })
+	if err := p.placeRegion([]*instance{g.selected}, members, fallback); err != nil {
+		return err
+	}
+	above := slices.DeleteFunc(workspaces, func(w *instance) bool { return w == g.selected })
+	return p.placeRegion(above, neededBy(above...), g.fallback)
 }
 
-func (p *placer) drain() {
+// placeRegion takes its workspaces sorted by folder, so that the first holds the others.
+func (p *placer) placeRegion(workspaces, members []*instance, fallback map[string]*instance) error {
+	r := &region{fallback: fallback}
+	nothing := &scope{region: r, contested: slices.Sorted(maps.Keys(fallback)), knowsContests: true}
+	r.top = p.workspaceScope(workspaces[0], nothing)
+	r.pool = r.top
+	if !p.options.Isolated {
+		p.hoist(r, members)
+	}
+	p.settle(r.top)
+	scopes := []*scope{r.top}
+	for _, w := range workspaces[1:] {
+		parent, _ := paths.Split(w.folder)
+		own := p.workspaceScope(w, p.scopeAround(parent))
+		p.settle(own)
+		scopes = append(scopes, own)
+	}
+	if p.options.Isolated {
+		r.pool = r.top.inner(r.store(), nil)
+		for _, name := range r.top.contests() {
+			r.pool.add(name, fallback[name])
+		}
+		scopes = append(scopes, r.pool)
+	}
+	// The workspaces go first: TypeScript cannot name a type whose home is inside another package.
+	for _, s := range scopes {
+		p.fill(s)
+	}
+	if err := p.drain(); err != nil {
+		return err
+	}
+	for _, inst := range members {
+		// A link: may be all that leads to its host.
+		if inst.host != nil && inst.host.needsHome() {
+			p.addToStore(r, inst.host)
+		}
+	}
+	return p.drain()
+}
+
+func (p *placer) drain() error {
 	for len(p.queue) > 0 {
+		if err := p.checkCopies(); err != nil {
+			return err
+		}
 		own := p.queue[0]
 		p.queue = p.queue[1:]
+		if own.owner.isLeftToNode() {
+			continue
+		}
 		p.settle(own)
+		p.fill(own.beside())
+		p.fill(own)
 	}
+	return nil
 }
 
 // settle adds the slots that the owner of a scope lacks.
 func (p *placer) settle(own *scope) {
-	inst, isolated := own.owner, p.tree.options.Isolated
-	// In the store, dependencies stand beside the package, but for one that has its name.
-	beside, outer := own, own.outer
-	if isolated && !inst.rooted {
-		beside, outer = own.outer, own.outer.outer
-	}
-	need := func(name string, target *instance, always bool) {
-		switch {
-		case own.slots[name] != nil, beside.slots[name] == target:
-		case beside.slots[name] != nil:
-			p.addSlot(own, name, target)
-		case always || own.find(name) != target:
-			p.addSlot(beside, name, target)
-		}
-	}
-	for _, e := range inst.edges {
-		need(e.name, e.target, isolated)
-	}
-	if !inst.usesFallback {
+	if p.options.NPM {
+		p.settleCopies(own)
 		return
 	}
-	contested := outer.contests(p.graph.fallback)
-	if name := folderName(inst); beside != own && p.graph.fallback[name] != nil {
-		contested = append(slices.Clip(contested), name)
-	}
-	for _, name := range contested {
-		if inst.declared(name) == nil {
-			need(name, p.graph.fallback[name], false)
+	for _, e := range own.owner.edges {
+		if p.options.Isolated || own.find(e.name) != e.target {
+			own.provide(e.name, e.target)
 		}
 	}
+	own.provideFallback()
 }
 
-func (p *placer) addSlot(s *scope, name string, target *instance) {
-	dir := s.folder()
-	s.slots[name] = target
+// fill makes each new slot of a scope a home or a link.
+func (p *placer) fill(s *scope) {
+	for _, name := range s.unfilled {
+		if target := s.slots[name]; p.options.NPM {
+			p.fillWithCopy(s, name, target)
+		} else if target.needsHome() && p.canBeHome(s, edge{name, target}) {
+			p.makeHome(s, s.dir.slot(name, homeKind), target)
+		} else {
+			p.link(s, name, target)
+		}
+	}
+	s.unfilled = nil
+}
+
+func (p *placer) canBeHome(s *scope, e edge) bool {
+	if p.options.Isolated || p.stored[e.target] || s.depth > maxNesting {
+		return false
+	}
+	// Under an alias a package would need a link to itself, to find its own name.
+	ownName := e.target.locator().Name
+	return e.target.declared(ownName) != e.target || s.find(ownName) == e.target
+}
+
+func (p *placer) link(s *scope, name string, target *instance) {
 	if target.needsHome() {
-		if !p.tree.options.Isolated && s.depth <= maxNesting {
-			p.noteBundles(s)
-			p.makeHome(s, name, target)
-			return
-		}
-		p.addToStore(target)
+		p.addToStore(s.region, target)
 	}
-	dir.slot(name, linkKind).instance = target
+	s.dir.slot(name, linkKind).instance = target
 }
 
-func (p *placer) makeHome(s *scope, name string, inst *instance) {
-	home := s.dir.slot(name, homeKind)
-	home.within, home.instance, inst.home = home, inst, home
+// makeHome puts an instance's files at a node, from which lookups go on to the scope around.
+func (p *placer) makeHome(around *scope, home *planNode, inst *instance) {
+	around.noteBundles()
+	if inst.home == nil {
+		inst.home = home
+	} else {
+		p.copies++
+	}
+	home.within, home.instance, home.scope = home, inst, around.inner(home, inst)
 	home.key = inst.source.locator.String()
 	home.volume = home.key
 	p.tree.parts[home.key] = append(p.tree.parts[home.key], home.path)
 	if inst.source.homes++; inst.source.homes > 1 {
 		home.volume += "\x00" + home.path
 	}
-	p.queue = append(p.queue, s.inner(home, inst))
-}
-
-// noteBundles learns what else the homes in a package's node_modules would find there.
-func (p *placer) noteBundles(s *scope) {
-	if s.foreign != nil || s.owner.source.origin == Live {
-		return
-	}
-	s.foreign = s.owner.source.bundles()
-	maps.DeleteFunc(s.foreign, func(name string, _ bool) bool { return p.graph.wants(s.owner, name) != nil })
-}
-
-func (p *placer) store() *planNode { return p.top.folder().child(storeName, folderKind) }
-
-func (p *placer) addToStore(inst *instance) {
-	s := p.pool.inner(p.store().child(storeID(inst), folderKind), inst)
-	s.folder()
-	s.slots[folderName(inst)] = inst
-	p.makeHome(s, folderName(inst), inst)
-}
-
-func folderName(inst *instance) string {
-	if name := inst.locator().Name; isPackageName(name) {
-		return name
-	}
-	return "package"
-}
-
-// storeID names an instance readably, and by its hash uniquely.
-func storeID(inst *instance) string {
-	const maxReadable = 80
-	l := inst.source.locator
-	readable := strings.Map(func(r rune) rune {
-		if r < 0x80 && (r == '.' || r == '@' || r >= '0' && r <= '9' || r|0x20 >= 'a' && r|0x20 <= 'z') {
-			return r
-		}
-		return '-'
-	}, folderName(inst)+"@"+strings.TrimPrefix(l.Reference, "npm:"))
-	sum := sha256.Sum256([]byte(inst.locator().Name + "\x00" + inst.locator().Reference))
-	return fmt.Sprintf("%.*s-%x", maxReadable, readable, sum[:8])
+	p.queue = append(p.queue, home.scope)
 }
 
 // workspaceScope makes a workspace's node_modules, which it has even if that stays empty.
@@ -231,12 +219,13 @@ func (p *placer) workspaceScope(w *instance, outer *scope) *scope {
 			folder = folder.child(name, projectKind)
 		}
 	}
-	s := &scope{outer: outer, parent: folder, owner: w}
+	s := &scope{region: outer.region, outer: outer, parent: folder, owner: w}
 	dir := folder.child(modulesName, folderKind)
-	rel, _ := filepath.Rel(p.tree.manifest.Dir(), w.pkg.Location)
+	// The key is the workspace's, whichever of its instances the folder serves.
+	rel, _ := filepath.Rel(p.tree.manifest.Dir(), pnp.ResolveVirtual(w.pkg.Location))
 	dir.within, dir.key = dir, "./"+filepath.Join(rel, modulesName)
 	p.tree.parts[dir.key] = []string{dir.path}
-	s.folder()
+	s.makeFolder()
 	p.around[w.folder] = s
 	p.tree.modules = append(p.tree.modules, dir.path)
 	return s
@@ -251,8 +240,8 @@ func (p *placer) scopeAround(folder string) *scope {
 	parent, _ := paths.Split(folder)
 	s := p.scopeAround(parent)
 	if dir := paths.Join(p.tree.Dir(), folder); !p.tree.hidden[paths.Join(dir, modulesName)] {
-		if foreign := packagesIn(func(rel string) []string { return diskNames(paths.Join(dir, rel)) }); len(foreign) > 0 {
-			s = &scope{outer: s, foreign: foreign}
+		if foreign := packagesOnDisk(dir); len(foreign) > 0 {
+			s = &scope{region: s.region, outer: s, foreign: foreign}
 		}
 	}
 	p.around[folder] = s

@@ -19,10 +19,10 @@ type planKind uint8
 
 const (
 	projectKind planKind = iota // a folder of the project that leads to a node_modules
-	folderKind
-	binKind
-	linkKind
-	homeKind
+	folderKind                  // a node_modules, an @scope, the store or a holder
+	binKind                     // a .bin
+	linkKind                    // a slot that leads to a home
+	homeKind                    // a package's real directory
 )
 
 // A planNode is a path about which the plan has something to say.
@@ -35,6 +35,10 @@ type planNode struct {
 	within *planNode
 	// instance is what a home or the root holds, and what a link leads to.
 	instance *instance
+	// copy is the home that a link leads to, where the instance has several.
+	copy *planNode
+	// scope is a home's own node_modules.
+	scope *scope
 	// key names a workspace's node_modules, or a home's package, for [Part].
 	key string
 	// volume keeps the IDs of one package's homes apart.
@@ -62,6 +66,17 @@ func (p *planNode) slot(name string, kind planKind) *planNode {
 		return p.child(scope, folderKind).child(rest, kind)
 	}
 	return p.child(name, kind)
+}
+
+// destination returns the real path of what a slot holds.
+func (p *planNode) destination() string {
+	switch {
+	case p.kind == homeKind:
+		return p.path
+	case p.copy != nil:
+		return p.copy.path
+	}
+	return p.instance.path()
 }
 
 // relativeLink returns the target of a link in the folder from. Both paths are the tree's.

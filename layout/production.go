@@ -2,7 +2,6 @@ package layout
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"pnpmount/internal/yarn/packagejson"
@@ -18,19 +17,12 @@ type productionFilter struct {
 	dropped map[pnp.Locator]bool
 }
 
-func newProductionFilter(t *Tree) *productionFilter {
-	if !t.options.Production {
-		return nil
-	}
-	f := &productionFilter{
-		workspaces: map[pnp.Locator]bool{},
+func newProductionFilter(workspaces map[pnp.Locator]bool) *productionFilter {
+	return &productionFilter{
+		workspaces: workspaces,
 		manifests:  map[*source]*packagejson.File{},
 		dropped:    map[pnp.Locator]bool{},
 	}
-	for _, l := range t.manifest.Workspaces() {
-		f.workspaces[l] = true
-	}
-	return f
 }
 
 // split returns what an instance needs, and what it may use if something else needs it.
@@ -40,7 +32,7 @@ func (f *productionFilter) split(inst *instance) (strong, weak []pnp.Dependency,
 	}
 	isWorkspace := f.workspaces[inst.source.locator]
 	for _, d := range inst.pkg.Dependencies {
-		isPeer := inst.locator().IsVirtual() && slices.Contains(inst.pkg.Peers, d.Name)
+		isPeer := inst.inherits(d.Name)
 		if !isWorkspace && (!isPeer || !f.dropped[d.Target]) {
 			strong = append(strong, d)
 			continue
@@ -49,10 +41,12 @@ func (f *productionFilter) split(inst *instance) (strong, weak []pnp.Dependency,
 		switch {
 		case err != nil && isWorkspace:
 			return nil, nil, fmt.Errorf("cannot tell the devDependencies of %s: %w", inst.locator().Name, err)
-		case err == nil && isPeer && f.dropped[d.Target] && isOptionalPeer(manifest, d.Name):
+		case err != nil:
+			strong = append(strong, d)
+		case isPeer && f.dropped[d.Target] && isOptionalPeer(manifest, d.Name):
 			// As in `yarn workspaces focus --production`: an optional peer does not keep TypeScript.
 			weak = append(weak, d)
-		case err == nil && !isPeer && isDevelopmentOnly(manifest, d.Name):
+		case !isPeer && isDevelopmentOnly(manifest, d.Name):
 			f.dropped[d.Target] = true
 		default:
 			strong = append(strong, d)

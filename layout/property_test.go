@@ -1,6 +1,7 @@
 package layout_test
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"maps"
@@ -28,6 +29,7 @@ func randomProject(t *rapid.T) *project {
 			p.packages = append(p.packages, workspace(fmt.Sprint("ws", i), folder))
 		}
 	}
+	workspaces := len(p.packages)
 	for i := range rapid.IntRange(1, 14).Draw(t, "packages") {
 		s := zipped(rapid.SampledFrom(packageNames).Draw(t, "name"), fmt.Sprint(i))
 		s.folder = rapid.SampledFrom([]string{"", "", "", fmt.Sprint("../portal", i), fmt.Sprintf(".yarn/unplugged/%d/node_modules/%s", i, s.Name)}).Draw(t, "source")
@@ -37,8 +39,10 @@ func randomProject(t *rapid.T) *project {
 		p.packages = append(p.packages, s)
 	}
 	originals := p.packages
-	for i := range rapid.IntRange(0, 5).Draw(t, "virtuals") {
-		p.packages = append(p.packages, rapid.SampledFrom(originals).Draw(t, "original").virtual(i))
+	for i := range rapid.IntRange(0, 7).Draw(t, "virtuals") {
+		// The workspaces come first, and every other draw is of them.
+		among := originals[:[]int{workspaces, len(originals)}[i%2]]
+		p.packages = append(p.packages, rapid.SampledFrom(among).Draw(t, "original").virtual(i))
 	}
 	pick := func(deps map[string]*spec, most int) {
 		for range rapid.IntRange(0, most).Draw(t, "dependencies") {
@@ -61,6 +65,9 @@ func randomProject(t *rapid.T) *project {
 		}
 		s.deps[s.Name] = p.packages[i]
 		pick(s.deps, most)
+		if s.IsVirtual() {
+			s.peers = rapid.SliceOfNDistinct(rapid.SampledFrom(packageNames), 0, 2, rapid.ID).Draw(t, "peers")
+		}
 	}
 	pick(p.pool, 6)
 	return p
@@ -91,48 +98,206 @@ func (p *project) fallbackFor(issuer *spec, name string) *spec {
 	return nil
 }
 
-// checkExact walks the graph and the tree side by side.
-func checkExact(t *rapid.T, p *project, v view, root *spec, options layout.Options) {
-	standsAlone := options.Workspace != "" || options.ModulesOnly
-	homes, queue := map[*spec]string{root: "."}, []*spec{root}
-	for _, s := range p.packages {
-		if s.workspace && !s.IsVirtual() && s != root && !standsAlone {
-			homes[s], queue = s.folder, append(queue, s)
-		}
+// randomOptions also returns the workspace that they select.
+func randomOptions(t *rapid.T, p *project, dir string) (layout.Options, *spec) {
+	var options layout.Options
+	switch rapid.SampledFrom([]string{"hoisted", "isolated", "npm"}).Draw(t, "layout") {
+	case "isolated":
+		options.Isolated = true
+	case "npm":
+		options.NPM = true
 	}
-	check := func(issuer *spec, name string, target *spec) {
-		home, ok := v.require(homes[issuer], name)
-		if !ok || v.read(home+"/id") != target.id() {
-			t.Fatalf("%v at %s should find %v as %s, and finds %q at %q", issuer.Locator, homes[issuer], target.Locator, name, v.read(home+"/id"), home)
-		}
-		if known, ok := homes[target]; !ok {
-			homes[target], queue = home, append(queue, target)
-		} else if known != home && (target != root || !options.ModulesOnly) {
-			t.Fatalf("%v is at %s and at %s", target.Locator, known, home)
-		}
+	selected := rapid.SampledFrom(p.workspaces()).Draw(t, "workspace")
+	switch rapid.SampledFrom([]string{"all", "for", "workspace", "in place", "keep paths", "modules only"}).Draw(t, "scope") {
+	case "all":
+		return options, p.packages[0]
+	case "for":
+		options.For = path.Join(dir, selected.folder)
+		return options, selected
+	case "in place":
+		options.InPlace = true
+	case "keep paths":
+		options.KeepPaths = true
+	case "modules only":
+		options.ModulesOnly = true
 	}
-	for next := 0; next < len(queue); next++ {
-		s := queue[next]
-		for name, target := range s.deps {
-			// The root has no folder above it to hold its name.
-			if target != nil && (homes[s] != "." || target.id() != root.id() || name != root.Name) {
-				check(s, name, target)
-			}
-		}
+	options.Workspace = selected.Name
+	return options, selected
+}
+
+func (p *project) workspaces() []*spec {
+	return slices.DeleteFunc(slices.Clone(p.packages), func(s *spec) bool { return !s.workspace || s.IsVirtual() })
+}
+
+// A placement is an instance at a real path.
+type placement struct {
+	spec *spec
+	home string
+}
+
+// A walk goes through the graph and the tree side by side.
+type walk struct {
+	t       *rapid.T
+	project *project
+	view    view
+	options layout.Options
+	// tops are the folders that have no node_modules above them to hold their own name.
+	tops  []string
+	homes map[*spec]string
+	seen  map[placement]bool
+	queue []placement
+}
+
+func (w *walk) reach(s *spec, home string) {
+	known, isKnown := w.homes[s]
+	isSecondRoot := w.options.ModulesOnly && known == "."
+	if isKnown && known != home && !w.options.NPM && !isSecondRoot {
+		w.t.Fatalf("%v is at %s and at %s", s.Locator, known, home)
 	}
-	for next := 0; next < len(queue); next++ {
-		s := queue[next]
-		for _, name := range append([]string{"ws0", "ws1", "ws2"}, packageNames...) {
-			target := p.fallbackFor(s, name)
-			if _, kept := homes[target]; s.deps[name] == nil && target != nil && target.id() != root.id() && (kept || !standsAlone) {
-				check(s, name, target)
+	if at := (placement{s, home}); !w.seen[at] {
+		w.homes[s], w.seen[at], w.queue = cmp.Or(known, home), true, append(w.queue, at)
+	}
+}
+
+func (w *walk) follow(from placement, name string, target *spec) {
+	home, ok := w.view.require(from.home, name)
+	if found := w.view.read(home + "/id"); !ok || found != target.id() {
+		w.t.Fatalf("%v at %s should find %v as %s, and finds %q at %q", from.spec.Locator, from.home, target.Locator, name, found, home)
+	}
+	w.reach(target, home)
+}
+
+// followDependencies goes on from the placement with an index until there is no new one.
+func (w *walk) followDependencies(next int) {
+	for ; next < len(w.queue); next++ {
+		from := w.queue[next]
+		for _, name := range slices.Sorted(maps.Keys(from.spec.deps)) {
+			target := from.spec.deps[name]
+			isOwnName := target != nil && target.id() == from.spec.id() && name == target.Name
+			if target != nil && (!isOwnName || !slices.Contains(w.tops, from.home)) {
+				w.follow(from, name, target)
 			}
 		}
 	}
 }
 
+// followFallback checks the names for which the fallback gives something that is in reach.
+func (w *walk) followFallback(from []placement, isInReach func(*spec) bool) {
+	for _, at := range from {
+		for _, name := range append([]string{"ws0", "ws1", "ws2"}, packageNames...) {
+			target := w.project.fallbackFor(at.spec, name)
+			if at.spec.deps[name] == nil && target != nil && isInReach(target) {
+				w.follow(at, name, target)
+			}
+		}
+	}
+}
+
+// served returns the instance of a workspace that the tree says its real folder serves.
+func (w *walk) served(workspace *spec) *spec {
+	for _, s := range w.project.packages {
+		if home, ok := w.view.tree.Home(s.Locator); ok && s.id() == workspace.id() && cmp.Or(home, ".") == workspace.folder {
+			return s
+		}
+	}
+	w.t.Fatalf("the folder of %s serves none of its instances", workspace.Name)
+	return nil
+}
+
+func checkExact(t *rapid.T, p *project, v view, selected *spec, options layout.Options) {
+	w := &walk{t: t, project: p, view: v, options: options, tops: []string{"."}, homes: map[*spec]string{}, seen: map[placement]bool{}}
+	root, start := p.packages[0], selected.folder
+	if options.Workspace != "" && !options.InPlace && !options.KeepPaths {
+		root, start = selected, "."
+	}
+	standsAlone := options.InPlace && selected != root
+	if standsAlone {
+		w.tops = append(w.tops, start)
+	}
+	w.reach(selected, start)
+	w.followDependencies(0)
+	if options.KeepPaths || options.For != "" && selected != root {
+		checkRealFoldersAreUsed(t, w.queue)
+	}
+
+	next := len(w.queue)
+	for _, workspace := range p.workspaces() {
+		isAbove := root != selected && (workspace == root || strings.HasPrefix(selected.folder, workspace.folder+"/"))
+		if options.Workspace == "" || isAbove {
+			w.reach(w.served(workspace), workspace.folder)
+		}
+	}
+	w.followDependencies(next)
+	from := slices.Clone(w.queue)
+	if standsAlone {
+		// The selected workspace's packages have a smaller fallback, which the scope "workspace" covers.
+		from = slices.DeleteFunc(from, func(at placement) bool { return strings.HasPrefix(at.home+"/", start+"/") })
+	}
+	next = len(w.queue)
+	w.followFallback(from, func(target *spec) bool {
+		return target.id() != root.id() && (w.homes[target] != "" || options.Workspace == "")
+	})
+	w.followDependencies(next)
+}
+
+// checkRealFoldersAreUsed wants some instance of each workspace that was reached at its real folder.
+func checkRealFoldersAreUsed(t *rapid.T, reached []placement) {
+	for _, at := range reached {
+		isReal := func(other placement) bool { return other.home == at.spec.folder }
+		if at.spec.workspace && !slices.ContainsFunc(reached, isReal) {
+			t.Fatalf("%v is at %s, and nothing uses its real folder", at.spec.Locator, at.home)
+		}
+	}
+}
+
+func checkClosed(t *rapid.T, v view, entries map[string]string, options layout.Options) {
+	for file, entry := range entries {
+		target, isLink := strings.CutPrefix(entry, "-> ")
+		if !isLink {
+			continue
+		}
+		real, _, ok := v.resolve(file)
+		if !ok || options.ModulesOnly && !strings.HasPrefix(path.Join(path.Dir(file), target), "node_modules/") {
+			t.Fatalf("%s %s is not closed: it leads to %q", file, entry, real)
+		}
+		isCycle := strings.HasPrefix(file, real+"/")
+		if options.NPM && strings.Contains(real, "node_modules/") && !isCycle {
+			t.Fatalf("%s %s could be a copy", file, entry)
+		}
+	}
+}
+
+// checkNoCycles follows the links between packages as `find -L` does.
+func checkNoCycles(t *rapid.T, entries map[string]string) {
+	links := map[string]string{}
+	for file, entry := range entries {
+		if target, isLink := strings.CutPrefix(entry, "-> "); isLink {
+			if target = path.Join(path.Dir(file), target); strings.Contains(target, "node_modules/") {
+				links[file] = target
+			}
+		}
+	}
+	done := map[string]bool{}
+	var follow func(chain ...string)
+	follow = func(chain ...string) {
+		last := chain[len(chain)-1]
+		if slices.Index(chain, last) < len(chain)-1 {
+			t.Fatalf("these links form a cycle: %q", chain)
+		}
+		for link := range links {
+			if !done[link] && strings.HasPrefix(link, links[last]+"/") {
+				follow(append(chain, link)...)
+			}
+		}
+		done[last] = true
+	}
+	for link := range links {
+		follow(link)
+	}
+}
+
 func TestLayoutsKeepTheirPromises(t *testing.T) {
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "1000", "rapid.nofailfile": "true"} {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "2000", "rapid.nofailfile": "true"} {
 		if f := flag.Lookup(name); f.Value.String() == f.DefValue {
 			testenv.Must(t, flag.Set(name, value))
 		}
@@ -144,24 +309,14 @@ func TestLayoutsKeepTheirPromises(t *testing.T) {
 		defer os.RemoveAll(dir)
 		p := randomProject(t)
 		manifest := p.write(t, dir+"/project")
+		options, selected := randomOptions(t, p, manifest.Dir())
 
-		root := p.packages[0]
-		options := layout.Options{Isolated: rapid.Bool().Draw(t, "isolated"), ModulesOnly: rapid.IntRange(0, 4).Draw(t, "modules only") == 4}
-		if chosen := p.packages[rapid.IntRange(0, 1).Draw(t, "root")]; chosen.workspace && rapid.Bool().Draw(t, "scoped") {
-			root, options.Workspace = chosen, chosen.Name
-		}
 		v := plan(t, manifest, options)
-		checkExact(t, p, v, root, options)
-
+		checkExact(t, p, v, selected, options)
 		entries := v.entries()
-		for file, entry := range entries {
-			if !strings.HasPrefix(entry, "-> ") {
-				continue
-			}
-			real, _, ok := v.resolve(file)
-			if !ok || options.ModulesOnly && !strings.HasPrefix(path.Join(path.Dir(file), entry[3:]), "node_modules/") {
-				t.Fatalf("%s %s is not closed: it leads to %q", file, entry, real)
-			}
+		checkClosed(t, v, entries, options)
+		if !options.Isolated && !options.NPM {
+			checkNoCycles(t, entries)
 		}
 		if again := plan(t, manifest, options).entries(); !maps.Equal(entries, again) {
 			t.Fatalf("one manifest gave two trees:\n%v\n%v", entries, again)

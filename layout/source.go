@@ -27,10 +27,13 @@ type source struct {
 	zipSize int64       // -1 if the zip is missing
 	// direct is set if a workspace depends on it, so that its commands matter most.
 	direct bool
-	homes  int
+	// leftToNode is set if its real node_modules is in use, and so is shown and not planned.
+	leftToNode bool
+	homes      int
 
 	commands atomic.Pointer[commandSet]
 	public   func() bool
+	bundles  func() map[string]bool
 }
 
 // newSource fails if the package's folder is missing. A missing zip is no failure: the package
@@ -38,6 +41,7 @@ type source struct {
 func newSource(t *Tree, p *pnp.Package) (*source, error) {
 	s := &source{tree: t, locator: p.Locator.Devirtualize(), origin: Unplugged}
 	s.public = sync.OnceValue(func() bool { return reachableByAll(s.path) })
+	s.bundles = sync.OnceValue(s.readBundles)
 	location := pnp.ResolveVirtual(p.Location)
 	if s.findZip(location) {
 		return s, nil
@@ -48,10 +52,16 @@ func newSource(t *Tree, p *pnp.Package) (*source, error) {
 	if t.isInMount(location) {
 		return nil, errors.New("it lies in a mount of pnpmount's")
 	}
+	if s.origin == Live && t.isLeftToNode(location) {
+		s.leftToNode = true
+		delete(t.hidden, paths.Join(location, modulesName))
+	}
 	var err error
 	s.path, err = filepath.EvalSymlinks(location)
 	return s, err
 }
+
+func (s *source) fullPath() string { return paths.Join(s.path, s.inner) }
 
 func (s *source) findZip(location string) bool {
 	const suffix = ".zip/"
@@ -119,8 +129,11 @@ func (s *source) readManifest() (*packagejson.File, error) {
 		return nil, err
 	}
 	entry, ok, err := top.Lookup("package.json")
-	if err != nil || !ok || !entry.Mode().IsRegular() || entry.Size() > packagejson.MaxSize {
+	if err != nil || !ok {
 		return &packagejson.File{}, err
+	}
+	if !entry.Mode().IsRegular() || entry.Size() > packagejson.MaxSize {
+		return &packagejson.File{}, nil
 	}
 	data, err := entry.ReadAll()
 	if err != nil {
@@ -134,9 +147,9 @@ func (s *source) readManifest() (*packagejson.File, error) {
 	return file, nil
 }
 
-// bundles returns the packages in the source's own node_modules. Hardly any zip has some, and
+// readBundles returns the packages in the source's own node_modules. Hardly any zip has some, and
 // finding that out must not delay a mount.
-func (s *source) bundles() map[string]bool {
+func (s *source) readBundles() map[string]bool {
 	if s.origin == Zipped && s.inner != "" && !archive.Mentions(s.path, "/"+modulesName) {
 		return map[string]bool{}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"pnpmount/internal/base/paths"
 	"pnpmount/pnp"
 )
 
@@ -32,6 +33,37 @@ func FindWorkspace(m *pnp.Manifest, wanted string) (*pnp.Package, error) {
 		fmt.Fprintf(&known, "\n  %s (%s)", w.Locator.Name, dir)
 	}
 	return nil, fmt.Errorf("%w %q; name one of these, or run `yarn install` if it is new:%s", ErrUnknownWorkspace, wanted, &known)
+}
+
+// WorkspaceAt returns what [Options.For] is for a command that runs in a folder: the folder of the
+// workspace that holds it. For the root it is "", since commands there may concern any workspace.
+func WorkspaceAt(m *pnp.Manifest, dir string) string {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return ""
+	}
+	if physical, err := filepath.EvalSymlinks(dir); err == nil {
+		dir = physical
+	}
+	if w := workspaceAt(m, dir); w != nil {
+		return w.Location
+	}
+	return ""
+}
+
+// workspaceAt returns the innermost workspace that holds a path, unless that is the root.
+func workspaceAt(m *pnp.Manifest, path string) *pnp.Package {
+	var found *pnp.Package
+	for _, l := range m.Workspaces() {
+		w := m.Package(l)
+		if w.Location == m.Dir() || !paths.Holds(w.Location, path) {
+			continue
+		}
+		if found == nil || len(w.Location) > len(found.Location) {
+			found = w
+		}
+	}
+	return found
 }
 
 // meanings returns the folders that a path may stand for, the likeliest first.
