@@ -37,10 +37,10 @@ func mountHelperArgs(given []string) ([]string, error) {
 			flags = append(flags, "--read-only")
 		case name == "layout", name == "workspace":
 			flags = append(flags, "--"+option)
-		case name == "allow_other", name == "production", name == "modules_only":
+		case name == "allow_other", name == "production", name == "modules_only", name == "keep_paths":
 			flags = append(flags, "--"+strings.ReplaceAll(name, "_", "-"))
 		case !slices.Contains(mountsOwnOptions, name) && !strings.HasPrefix(name, "x-") && !strings.Contains(switches, "s"):
-			return nil, usageErrorf("unknown mount option %q; there are ro, allow_other, layout=, workspace=, production and modules_only", option)
+			return nil, usageErrorf("unknown mount option %q; there are ro, allow_other, layout=, workspace=, keep_paths, production and modules_only", option)
 		}
 	}
 	if len(places) != 2 {

@@ -3,6 +3,8 @@ package main
 import (
 	"errors"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -10,23 +12,28 @@ import (
 	"pnpmount/pnp"
 )
 
-// layoutFlag is --layout, kept as whether it says "isolated".
-type layoutFlag struct{ isolated *bool }
+var layoutNames = []string{"hoisted", "isolated", "npm"}
 
-func (layoutFlag) Type() string { return "hoisted|isolated" }
+// layoutFlag is --layout, kept in the options that it sets.
+type layoutFlag struct{ options *layout.Options }
+
+func (layoutFlag) Type() string { return strings.Join(layoutNames, "|") }
 
 func (f layoutFlag) String() string {
-	if *f.isolated {
+	switch {
+	case f.options.Isolated:
 		return "isolated"
+	case f.options.NPM:
+		return "npm"
 	}
 	return "hoisted"
 }
 
 func (f layoutFlag) Set(value string) error {
-	if value != "hoisted" && value != "isolated" {
-		return errors.New("the layouts are hoisted and isolated")
+	if !slices.Contains(layoutNames, value) {
+		return errors.New("the layouts are hoisted, isolated and npm")
 	}
-	*f.isolated = value == "isolated"
+	f.options.Isolated, f.options.NPM = value == "isolated", value == "npm"
 	return nil
 }
 
@@ -34,11 +41,12 @@ func (f layoutFlag) Set(value string) error {
 // arguments typed so far, for completion.
 func addTreeFlags(cmd *cobra.Command, options *layout.Options, project func(args []string) string) {
 	flags := cmd.Flags()
-	flags.Var(layoutFlag{&options.Isolated}, "layout", "hoisted is like npm's tree; isolated keeps undeclared imports failing")
+	flags.Var(layoutFlag{options}, "layout", "hoisted is like npm's tree; isolated keeps undeclared imports failing; npm has copies for links, for packagers")
 	flags.StringVar(&options.Workspace, "workspace", "", "only the workspace with this `NAME|PATH` and what it needs, rooted at it")
+	flags.BoolVar(&options.KeepPaths, "keep-paths", false, "with --workspace: keep the root, and the needed workspaces at their own paths")
 	flags.BoolVar(&options.Production, "production", false, "leave out what only devDependencies need")
 	// These fail only for a flag that does not exist.
-	_ = cmd.RegisterFlagCompletionFunc("layout", cobra.FixedCompletions([]string{"hoisted", "isolated"}, cobra.ShellCompDirectiveNoFileComp))
+	_ = cmd.RegisterFlagCompletionFunc("layout", cobra.FixedCompletions(layoutNames, cobra.ShellCompDirectiveNoFileComp))
 	_ = cmd.RegisterFlagCompletionFunc("workspace", func(_ *cobra.Command, args []string, _ string) ([]cobra.Completion, cobra.ShellCompDirective) {
 		return workspaceNames(project(args)), cobra.ShellCompDirectiveNoFileComp
 	})
