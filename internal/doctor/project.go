@@ -55,6 +55,7 @@ func (r *Report) CheckProject(path string, progress func(done, total int)) {
 	p.checkFreshness(fresh)
 	zipped := p.checkFolders(r.check("folders"))
 	p.checkArchives(r.check("archives"), zipped, progress)
+	p.checkCopies(r.check("copies"))
 	p.checkWrites(r.check("writes"))
 }
 
