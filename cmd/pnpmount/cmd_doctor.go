@@ -23,6 +23,7 @@ func newDoctorCommand() *cobra.Command {
   freshness         whether it agrees with yarn.lock and the package.json files, by content
   folders           whether workspaces, portals and unplugged packages are there
   archives          the checksum of every file in every zip
+  copies            whether a workspace has a second copy inside node_modules
   writes            whether files were deleted from packages
   mounts            whether any is dead or hung
 

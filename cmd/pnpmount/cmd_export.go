@@ -82,6 +82,9 @@ func runExport(path, dest string, options layout.Options) error {
 	for _, warning := range files.Tree().Warnings() {
 		warn(warning)
 	}
+	for _, second := range files.Tree().SecondCopies() {
+		warn(second.Message)
+	}
 	noteExposed(files.Tree())
 
 	var done export.Progress

@@ -53,6 +53,7 @@ func runRun(options runOptions, command []string) error {
 	if options.layout, err = project.Anchor(manifest, options.layout); err != nil {
 		return err
 	}
+	options.layout.For = layout.WorkspaceAt(manifest, options.project)
 	status, err := run.Run(run.Job{Manifest: manifest, Layout: options.layout, Command: command})
 	switch {
 	case err != nil:

@@ -58,7 +58,7 @@ var exitCodes = []struct {
 	code   int
 	causes []error
 }{
-	{exitUsage, []error{errUsage, layout.ErrUnknownWorkspace}},
+	{exitUsage, []error{errUsage, layout.ErrUnknownWorkspace, layout.ErrOptions}},
 	{exitProject, []error{pnp.ErrNoManifest, pnp.ErrDamagedManifest, pnp.ErrUnsupported, layout.ErrNoCache, state.ErrUnusable}},
 	{exitNoFUSE, []error{mounts.ErrNoFUSE}},
 	{exitDestination, []error{backend.ErrMountpoint, control.ErrHung, backend.ErrMounted, inplace.ErrOccupied, export.ErrDestination}},

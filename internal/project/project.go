@@ -121,8 +121,14 @@ func Flags(options layout.Options) []string {
 	if options.Isolated {
 		flags = append(flags, "--layout=isolated")
 	}
+	if options.NPM {
+		flags = append(flags, "--layout=npm")
+	}
 	if options.Workspace != "" {
 		flags = append(flags, "--workspace="+options.Workspace)
+	}
+	if options.KeepPaths {
+		flags = append(flags, "--keep-paths")
 	}
 	if options.Production {
 		flags = append(flags, "--production")
@@ -148,8 +154,10 @@ func Anchor(manifest *pnp.Manifest, options layout.Options) (layout.Options, err
 
 // Rebase returns anchored options for a project that has moved.
 func Rebase(options layout.Options, from, to string) layout.Options {
-	if rel, inside := paths.Below(from, options.Workspace); inside {
-		options.Workspace = paths.Join(to, rel)
+	for _, folder := range []*string{&options.Workspace, &options.For} {
+		if rel, inside := paths.Below(from, *folder); inside {
+			*folder = paths.Join(to, rel)
+		}
 	}
 	return options
 }

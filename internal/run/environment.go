@@ -1,6 +1,7 @@
 package run
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"slices"
@@ -19,8 +20,8 @@ func (job Job) environment() []string {
 	var bins []string
 	for _, folder := range project.ModulesFolders(job.Manifest) {
 		workspace := filepath.Dir(folder)
-		isNear := workspace == job.Project || paths.Holds(workspace, here)
-		if workspace == job.Layout.Workspace || job.Layout.Workspace == "" && isNear {
+		isNear := workspace == job.Project || paths.Holds(workspace, cmp.Or(job.Layout.Workspace, here))
+		if isNear {
 			bins = append(bins, filepath.Join(folder, ".bin"))
 		}
 	}

@@ -133,6 +133,7 @@ func (s *Server) planFirst() (*plan, error) {
 			return nil, err
 		}
 	}
+	c.Layout.InPlace = c.Mountpoint == ""
 	c.Layout.Shared, c.Layout.Hide = c.AllowOther, []string{c.Mountpoint}
 	if c.Layout, err = project.Anchor(manifest, c.Layout); err != nil {
 		return nil, err
@@ -173,6 +174,9 @@ func (s *Server) LogFile() *os.File { return s.logFile }
 // Warnings returns what the user should know of the mount as it starts.
 func (s *Server) Warnings() []string {
 	warnings := s.Tree().Warnings()
+	for _, second := range s.Tree().SecondCopies() {
+		warnings = append(warnings, second.Message)
+	}
 	if dir, external := s.backend.StateDir(); external && !s.config.ReadOnly {
 		warnings = append(warnings, "the project is read-only, so what is written into node_modules goes to "+dir)
 	}
