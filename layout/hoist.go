@@ -30,7 +30,8 @@ func (p *placer) hoist(r *region, members []*instance) {
 		// It has no other folder in which to be put right.
 		offer(fallback)
 	}
-	if p.options.isPartial() {
+	if p.options.isPartial() && !p.options.KeepPaths {
+		// The other workspaces are live directories, and had better be where people look for them.
 		offer(slices.DeleteFunc(slices.Clone(popular), func(e edge) bool { return e.target.source.origin != Live }))
 	}
 	offer(fallback)

@@ -81,9 +81,17 @@ func (p *placer) settleCopies(own *scope) {
 			}
 		}
 	}
-	if beside == own && own != own.region.top {
+	if beside == own && own != own.region.top && !own.hidesFallback() {
 		own.share()
 	}
+}
+
+// hidesFallback reports whether the scope, or one around it, hides a package of the fallback. Each
+// home there needs a copy of that package, so sharing would make more copies than it saves.
+func (s *scope) hidesFallback() bool {
+	fallback := s.region.fallback
+	hides := func(name string) bool { return fallback[name] != nil && s.slots[name] != fallback[name] }
+	return len(s.outer.contests()) > 0 || slices.ContainsFunc(s.unfilled, hides)
 }
 
 // sharesPeers reports whether the package that the owner finds has the owner's copies of its peers.

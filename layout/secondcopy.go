@@ -80,7 +80,7 @@ func (g *graph) describeCopies(real *instance, copies []*instance) SecondCopy {
 		message += fmt.Sprintf(": for %s it has %s, and in its own folder %s",
 			cmp.Or(abridge(second.Dependents), "the fallback"), abridge(sortedSet(inCopies)), abridge(sortedSet(inFolder)))
 	}
-	message += fmt.Sprintf("; give them the same version of %s", cmp.Or(abridge(second.Peers), "its peers"))
+	message += fmt.Sprintf("; to have one copy, use the same version of %s in each", cmp.Or(abridge(second.Peers), "its peers"))
 	if g.user == nil && len(dependents) > 0 {
 		message += ", or " + g.wayToPlanFor(dependents[0])
 	}

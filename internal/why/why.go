@@ -16,8 +16,8 @@ import (
 // An Instance is one copy of the package that was asked about.
 type Instance struct {
 	pnp.Locator
-	// Path is its one real folder in the view, "." for the root. It is empty if the
-	// view does not hold it, as with a package for another platform.
+	// Path is its real folder in the view, "." for the root, and the first copy in the npm
+	// layout. It is empty if the view does not hold it, as with a package for another platform.
 	Path string `json:"path"`
 	// Location is where Yarn's runtime finds it.
 	Location string `json:"location"`
