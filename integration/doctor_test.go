@@ -93,8 +93,8 @@ func TestDoctorsCuresWork(t *testing.T) {
 	}
 	testenv.Must(t, os.Remove(zips[0]))
 	project.Yarn(t, "install")
-	if faults := u.doctor(project.Dir).faultsOfProject(); len(faults) > 0 {
-		t.Errorf("after the cure: %+v", faults)
+	if faults := u.doctor(project.Dir).faultsOfProject(); len(faults) != 1 || faults[0].Check != "copies" {
+		t.Errorf("after the cure, want only the second copy of ui: %+v", faults)
 	}
 }
 
