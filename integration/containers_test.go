@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -70,9 +71,17 @@ func newBuilder(t *testing.T, base string) *user {
 	root := u.command.Output(t, "buildah", "mount", container)
 	node := testenv.Node(t, "/", "--print", "process.execPath")
 	libraries := regexp.MustCompile(`/\S+`).FindAllString(u.command.Output(t, "ldd", node), -1)
+	// Native addons also link to the parts of glibc that Node does without.
+	libc := libraries[slices.IndexFunc(libraries, func(file string) bool { return filepath.Base(file) == "libc.so.6" })]
+	for _, name := range []string{"librt.so.1", "libdl.so.2", "libpthread.so.0"} {
+		if file := filepath.Join(filepath.Dir(libc), name); !slices.Contains(libraries, file) {
+			libraries = append(libraries, file)
+		}
+	}
 	u.command.Output(t, "cp", append([]string{"--dereference", "--parents", "--target-directory", root}, libraries...)...)
-	u.command.Output(t, "install", "-D", node, root+"/usr/bin/node")
-	u.command.Output(t, "buildah", "config", "--env", "PATH=/usr/bin", container)
+	// It keeps its path, from which it may look for its libraries.
+	u.command.Output(t, "install", "-D", node, root+node)
+	u.command.Output(t, "buildah", "config", "--env", "PATH="+filepath.Dir(node), container)
 	u.command.Output(t, "buildah", "commit", "--rm", container, base)
 	return u
 }
