@@ -12,7 +12,7 @@ import (
 	"pnpmount/internal/dev/testenv"
 )
 
-var layoutNames = []string{"hoisted", "isolated"}
+var layoutNames = []string{"hoisted", "isolated", "npm"}
 
 // export exports a project to a new folder, and returns its path.
 func (u *user) export(project string, flags ...string) string {
@@ -27,6 +27,9 @@ func scopeFlags(layout string, scope testenv.Scope) []string {
 	if scope.Workspace != "" {
 		flags = append(flags, "--workspace", scope.Workspace)
 	}
+	if scope.KeepPaths {
+		flags = append(flags, "--keep-paths")
+	}
 	if scope.Production {
 		flags = append(flags, "--production")
 	}
@@ -35,9 +38,17 @@ func scopeFlags(layout string, scope testenv.Scope) []string {
 
 func TestEachLayoutAndScopeOfMonorepo(t *testing.T) {
 	t.Parallel()
-	scopes := []testenv.Scope{{}, {Production: true}, {Workspace: "apps/legacy"}, {Workspace: "apps/legacy", Production: true}}
+	scopes := []testenv.Scope{
+		{},
+		{Production: true},
+		{Workspace: "apps/legacy"},
+		{Workspace: "apps/legacy", Production: true},
+		{Workspace: "apps/modern", KeepPaths: true},
+		{Workspace: "apps/legacy", KeepPaths: true, Production: true},
+	}
 	for _, layout := range layoutNames {
 		for _, scope := range scopes {
+			scope.AllowCopies = layout == "npm"
 			flags := scopeFlags(layout, scope)
 			t.Run(strings.Join(flags, " "), func(t *testing.T) {
 				t.Parallel()
@@ -48,7 +59,7 @@ func TestEachLayoutAndScopeOfMonorepo(t *testing.T) {
 					testenv.CheckView(t, project.Dir, tree, scope)
 					// Only devDependencies ask for is-number 7, and only the root for lodash.
 					wantPackage(u, tree, "is-number", "7.0.0", !scope.Production)
-					wantPackage(u, tree, "lodash", "4.17.21", scope.Workspace == "")
+					wantPackage(u, tree, "lodash", "4.17.21", scope.Workspace == "" || scope.KeepPaths)
 				}
 				mounted, exported := testenv.TakeSnapshot(t, view, ".yarn"), testenv.TakeSnapshot(t, export, ".yarn")
 				if changes := mounted.Changes(exported); len(changes) > 0 {
@@ -73,6 +84,7 @@ func TestEachLayoutOfWebapp(t *testing.T) {
 	trees := map[string]func(*user, string, ...string) string{
 		"hoisted export":  (*user).export,
 		"isolated export": (*user).export,
+		"npm mount":       (*user).mount,
 		"isolated mount":  (*user).mount,
 	}
 	for name, makeTree := range trees {
@@ -81,7 +93,7 @@ func TestEachLayoutOfWebapp(t *testing.T) {
 			project := testenv.Install(t, "webapp", testenv.Options{})
 			tree := makeTree(newUser(t), project.Dir, "--layout", strings.Fields(name)[0])
 			testenv.Node(t, tree, "boot.cjs")
-			testenv.CheckView(t, project.Dir, tree, testenv.Scope{})
+			testenv.CheckView(t, project.Dir, tree, testenv.Scope{AllowCopies: name == "npm mount"})
 		})
 	}
 }

@@ -3,11 +3,13 @@
 package integration
 
 import (
+	"cmp"
 	"io"
 	"maps"
 	"net/http"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -17,17 +19,59 @@ import (
 )
 
 // ways are the ways to give a tool its node_modules. Each runs a shell script, which must succeed.
-var ways = map[string]func(u *user, project, script string) string{
-	"view": func(u *user, project, script string) string {
-		return withBinaries(u, u.mount(project), script)
+var ways = map[string]func(u *user, project, script string, flags ...string) string{
+	"view": func(u *user, project, script string, flags ...string) string {
+		return withBinaries(u, u.mount(project, flags...), script)
 	},
-	"in place": func(u *user, project, script string) string {
-		u.mountInPlace(project)
+	"in place": func(u *user, project, script string, flags ...string) string {
+		u.mountInPlace(project, flags...)
 		return withBinaries(u, project, script)
 	},
-	"run": func(u *user, project, script string) string {
-		return u.run(project, "sh", "-ec", script)
+	"run": func(u *user, project, script string, flags ...string) string {
+		return u.in(project).Output(u.t, "pnpmount", slices.Concat([]string{"run"}, flags, []string{"--", "sh", "-ec", script})...)
 	},
+}
+
+const toolsPage = "docs/tools.md"
+
+// A toolRow is what the table of the documentation says of a tool.
+type toolRow struct {
+	flags       []string
+	passesAlone bool
+}
+
+// documentedTools returns the table's rows by the names of the tools' samples.
+func documentedTools(t *testing.T) map[string]toolRow {
+	t.Helper()
+	samples := map[string]string{"Next.js": "next", "React": "react-native"}
+	pattern := regexp.MustCompile("(?m)^\\| (\\S+)[^|]*\\| `pnpmount run (--layout \\w+)?.*\\| (passes|fails) \\|$")
+	rows := map[string]toolRow{}
+	for _, row := range pattern.FindAllStringSubmatch(testenv.ReadFile(t, testenv.Checkout(t, toolsPage)), -1) {
+		rows[cmp.Or(samples[row[1]], strings.ToLower(row[1]))] = toolRow{strings.Fields(row[2]), row[3] == "passes"}
+	}
+	return rows
+}
+
+// checkScript returns the shell script that tries a tool in its sample.
+func checkScript(tool string) string {
+	switch tool {
+	case "webpack":
+		return "webpack"
+	case "flow":
+		// Flow leaves a server, which would keep the mount busy.
+		return "trap 'flow stop' EXIT; ./check"
+	}
+	return "./check"
+}
+
+func installTool(t *testing.T, tool string) *testenv.Project {
+	t.Helper()
+	if tool != "webpack" {
+		return testenv.Install(t, "tools/"+tool, testenv.Options{})
+	}
+	project := testenv.Install(t, "webapp", testenv.Options{})
+	testenv.CopyTree(t, testenv.Sample(t, "webapp-app"), project.Dir)
+	return project
 }
 
 func withBinaries(u *user, dir, script string) string {
@@ -44,7 +88,7 @@ func newToolUser(t *testing.T, tool string) *user {
 	temp := u.tempDir()
 	u.command.Env = append(u.command.Env, "TMPDIR="+temp, "FLOW_TEMP_DIR="+temp)
 	if tool == "hugo" {
-		u.command.Path = append(u.command.Path, testenv.HugoDir(t), testenv.Node22Dir(t))
+		u.command.Path = append(u.command.Path, testenv.HugoDir(t), testenv.RecentNodeDir(t))
 	}
 	return u
 }
@@ -53,24 +97,45 @@ func TestToolsPassTheirChecks(t *testing.T) {
 	t.Parallel()
 	samples, err := os.ReadDir(testenv.Sample(t, "tools"))
 	testenv.Must(t, err)
+	rows := documentedTools(t)
 	for _, sample := range samples {
+		row, isDocumented := rows[sample.Name()]
+		if !isDocumented {
+			t.Errorf("%s has no row for %s", toolsPage, sample.Name())
+		}
 		for way, run := range ways {
 			t.Run(sample.Name()+"/"+way, func(t *testing.T) {
 				t.Parallel()
 				u := newToolUser(t, sample.Name())
-				project := testenv.Install(t, "tools/"+sample.Name(), testenv.Options{})
+				project := installTool(t, sample.Name())
 				installed := snapshotOfPackages(t, project)
-				script := "./check"
-				if sample.Name() == "flow" {
-					// Flow leaves a server, which would keep the mount busy.
-					script = "trap 'flow stop' EXIT; " + script
-				}
-				run(u, project.Dir, script)
+				run(u, project.Dir, checkScript(sample.Name()), row.flags...)
 				if changes := installed.Changes(snapshotOfPackages(t, project)); len(changes) > 0 {
 					t.Errorf("the tool changed Yarn's own files: %q", changes)
 				}
 			})
 		}
+	}
+}
+
+func TestToolsDoUnderPnPAloneAsDocumented(t *testing.T) {
+	t.Parallel()
+	rows := documentedTools(t)
+	if len(rows) == 0 {
+		t.Fatalf("%s has no table of tools", toolsPage)
+	}
+	for tool, row := range rows {
+		t.Run(tool, func(t *testing.T) {
+			t.Parallel()
+			u, project := newToolUser(t, tool), installTool(t, tool)
+			// Yarn 4's exec has a shell of its own, which lacks trap.
+			testenv.WriteFile(t, project.Path("alone.sh"), "echo started; "+checkScript(tool))
+			result := u.inProject(project).Run(t, "yarn", "exec", "sh", "-e", "alone.sh")
+			wantText(t, result.Stdout, "started")
+			if passes := result.ExitCode == 0; passes != row.passesAlone {
+				t.Errorf("%s says that it passes: %t, but %s", toolsPage, row.passesAlone, result)
+			}
+		})
 	}
 }
 
@@ -90,9 +155,8 @@ func TestWebpackBundlesOnAMount(t *testing.T) {
 		t.Run(way, func(t *testing.T) {
 			t.Parallel()
 			u := newToolUser(t, "webpack")
-			project := testenv.Install(t, "webapp", testenv.Options{})
-			testenv.CopyTree(t, testenv.Sample(t, "webapp-app"), project.Dir)
-			run(u, project.Dir, "webpack")
+			project := installTool(t, "webpack")
+			run(u, project.Dir, checkScript("webpack"))
 			wantText(t, testenv.ReadFile(t, project.Path("dist", "main.js")), " on the clock", "./node_modules/@mui/icons-material/")
 		})
 	}
@@ -116,17 +180,7 @@ func TestViteServesAnEditUnderRun(t *testing.T) {
 	t.Parallel()
 	u := newToolUser(t, "vite")
 	project := testenv.Install(t, "tools/vite", testenv.Options{})
-	command := u.in(project.Dir)
-	command.Env = append(command.Env, "NO_COLOR=1")
-	server := command.Start(t, "pnpmount", "run", "--", "vite", "--host", "127.0.0.1")
-	var address string
-	testenv.Eventually(t, "Vite listens", func() bool {
-		if server.Ended() {
-			t.Fatal(server.Wait(t))
-		}
-		address = regexp.MustCompile(`http://127\.0\.0\.1:\d+/`).FindString(server.Printed())
-		return address != ""
-	})
+	server, address := startServer(u, project.Dir, "vite", "--host", "127.0.0.1")
 
 	source := httpGet(t, address+"main.jsx")
 	wantText(t, source, "hello from the sample")
@@ -142,6 +196,22 @@ func TestViteServesAnEditUnderRun(t *testing.T) {
 
 	server.Signal(t, syscall.SIGTERM)
 	server.Wait(t)
+}
+
+// startServer starts a development server through "pnpmount run", and returns it with its address.
+func startServer(u *user, dir string, command ...string) (server *testenv.Process, address string) {
+	u.t.Helper()
+	in := u.in(dir)
+	in.Env = append(in.Env, "NO_COLOR=1")
+	server = in.Start(u.t, "pnpmount", append([]string{"run", "--"}, command...)...)
+	testenv.Eventually(u.t, command[0]+" listens", func() bool {
+		if server.Ended() {
+			u.t.Fatal(server.Wait(u.t))
+		}
+		address = regexp.MustCompile(`http://127\.0\.0\.1:\d+`).FindString(server.Printed())
+		return address != ""
+	})
+	return server, address + "/"
 }
 
 func httpGet(t *testing.T, url string) string {

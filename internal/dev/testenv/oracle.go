@@ -20,6 +20,11 @@ type Scope struct {
 	// Workspace is the path, from the project, of the one workspace at the view's root. For a
 	// lone node_modules of the whole project it is ".", and the view is the folder above.
 	Workspace string `json:"workspace"`
+	// KeepPaths says that the view's root is the project's, and that Workspace and the workspaces
+	// that it needs are real folders at their own paths.
+	KeepPaths bool `json:"keepPaths"`
+	// AllowCopies lets an instance have several homes, as long as it shares its peers' with its dependent.
+	AllowCopies bool `json:"allowCopies"`
 	// Production leaves out what only devDependencies need.
 	Production bool `json:"production"`
 	// SkipFiles saves reading every file, which is most of the time that a large project takes.
@@ -28,7 +33,7 @@ type Scope struct {
 
 // Fault is one way in which a view differs from what Yarn's runtime gives.
 type Fault struct {
-	// Kind is "edge", "fallback", "home", "file", "bin" or "link".
+	// Kind is "edge", "fallback", "home", "peer", "folder", "file", "bin" or "link".
 	Kind    string `json:"kind"`
 	Message string `json:"message"`
 }

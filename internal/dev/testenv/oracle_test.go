@@ -11,17 +11,18 @@ import (
 
 // Yarn's node-modules linker lays this project out without a fault, and needs no network for it.
 var smallProject = map[string]string{
-	"package.json": `{"name": "root", "workspaces": ["app"],
+	"package.json": `{"name": "root", "workspaces": ["app", "lib"],
 		"dependencies": {"ghost": "file:./ghost", "leaf": "file:./leaf", "tool": "file:./tool", "app": "workspace:*"},
 		"devDependencies": {"linter": "file:./linter"}}`,
-	"app/package.json":    `{"name": "app", "dependencies": {"helper": "file:../helper"}}`,
+	"app/package.json":    `{"name": "app", "dependencies": {"helper": "file:../helper", "lib": "workspace:*"}}`,
+	"lib/package.json":    `{"name": "lib"}`,
 	"ghost/package.json":  `{"name": "ghost", "version": "1.0.0"}`,
 	"helper/package.json": `{"name": "helper", "version": "1.0.0"}`,
 	"linter/package.json": `{"name": "linter", "version": "1.0.0"}`,
 	"leaf/package.json":   `{"name": "leaf", "version": "1.0.0"}`,
 	"leaf/index.js":       "module.exports = 1;\n",
 	"leaf/build.sh":       "#!/bin/sh\n",
-	"tool/package.json":   `{"name": "tool", "version": "1.0.0", "bin": "cli.js"}`,
+	"tool/package.json":   `{"name": "tool", "version": "1.0.0", "bin": "cli.js", "peerDependencies": {"leaf": "*"}}`,
 	"tool/cli.js":         "#!/usr/bin/env node\n",
 }
 
@@ -29,6 +30,7 @@ func TestOracle(t *testing.T) {
 	project := testenv.Install(t, "", testenv.Options{Files: smallProject})
 	linked := testenv.Install(t, "", testenv.Options{Files: smallProject, Settings: map[string]string{"nodeLinker": "node-modules"}})
 
+	copies, keptPaths := testenv.Scope{AllowCopies: true}, testenv.Scope{Workspace: "app", KeepPaths: true}
 	tests := []struct {
 		name   string
 		damage string // a shell command, run in the view's node_modules
@@ -40,6 +42,10 @@ func TestOracle(t *testing.T) {
 		{name: "other package", damage: "cp leaf/package.json helper", want: []string{"edge"}},
 		{name: "shadowed fallback", damage: "mkdir ghost/node_modules && ln -s ../../tool ghost/node_modules/leaf", want: []string{"fallback"}},
 		{name: "second copy", damage: "mkdir ghost/node_modules && cp -R leaf ghost/node_modules", want: []string{"home"}},
+		{name: "allowed copy", damage: "mkdir ghost/node_modules && cp -R leaf ghost/node_modules", scope: copies},
+		{name: "own copy of a peer", damage: "mkdir tool/node_modules && cp -R leaf tool/node_modules", scope: copies, want: []string{"peer"}},
+		{name: "kept paths", damage: "true", scope: keptPaths},
+		{name: "workspace away from its path", damage: "rm lib && cp -R ../lib .", scope: keptPaths, want: []string{"folder"}},
 		{name: "changed file", damage: "echo 'module.exports = 2;' >leaf/index.js", want: []string{"file"}},
 		{name: "missing file", damage: "rm leaf/index.js", want: []string{"file"}},
 		{name: "stray file", damage: "touch leaf/stray.js", want: []string{"file"}},

@@ -38,7 +38,7 @@ type Project struct {
 	yarn string
 }
 
-// Install returns a fresh install of a sample: "monorepo", "webapp" or "tools/NAME". With no
+// Install returns a fresh install of a sample: "monorepo", "apps", "webapp" or "tools/NAME". With no
 // sample, the project is what the options' Files say.
 //
 // Yarn runs once for the same sources and options; later calls get a copy of what it made.

@@ -15,6 +15,7 @@ function examine(roots, view, scope) {
   const examination = new Examination(view, scope, roots.get('.'));
   for (const [dir, workspace] of roots) examination.place(workspace, path.join(view, dir));
   examination.followDependencies();
+  if (scope.keepPaths) examination.checkRealFolders(roots.get(scope.workspace));
   for (const [dir, workspace] of roots) examination.checkBins(workspace, path.join(view, dir));
   return examination.verdict;
 }
@@ -46,7 +47,7 @@ class Examination {
   place(instance, dir) {
     const homes = this.homes.get(instance) ?? [];
     if (homes.includes(dir)) return;
-    this.check('home', homes.length === 0, `${instance.id} would be loaded from ${homes[0]} and again from ${dir}`);
+    this.check('home', homes.length === 0 || this.scope.allowCopies, `${instance.id} would be loaded from ${homes[0]} and again from ${dir}`);
     this.homes.set(instance, [...homes, dir]);
     this.placed.push({ instance, dir });
   }
@@ -59,20 +60,44 @@ class Examination {
       this.checkLinks(path.join(dir, 'node_modules'));
       // The view's root has no folder above it in which its name could stand.
       for (const [name, target] of instance.declared) {
-        if (target !== this.root || instance !== this.root) this.follow('edge', dir, name, target);
+        if (target !== this.root || instance !== this.root) this.follow('edge', instance, dir, name, target);
       }
       for (const [name, target] of instance.fallback) {
-        if (target !== this.root) this.follow('fallback', dir, name, target);
+        if (target !== this.root) this.follow('fallback', instance, dir, name, target);
       }
     }
   }
 
-  follow(kind, from, name, target) {
+  follow(kind, issuer, from, name, target) {
     const slot = this.find(from, name);
     const home = slot && realpath(slot);
     const right = Boolean(home) && manifestText(pnpFs, target.source) === manifestText({ existsSync, readFileSync }, home);
     if (this.check(kind, right, `from ${from}, ${name} should be ${target.id}, and is ${home ?? 'missing'}`)) {
       this.place(target, home);
+      if (kind === 'edge' && this.scope.allowCopies) this.checkPeers(issuer, from, target, home);
+    }
+  }
+
+  /** A package must load the very copy of a peer that its dependent loads. */
+  checkPeers(dependent, from, target, home) {
+    for (const name of target.info.packagePeers) {
+      const peer = target.declared.get(name);
+      if (!peer || peer !== dependent.declared.get(name)) continue;
+      const [ours, theirs] = [from, home].map((dir) => this.find(dir, name)).map((slot) => slot && realpath(slot));
+      this.check('peer', ours === theirs, `${from} loads ${name} from ${ours}, and ${home} from ${theirs}`);
+    }
+  }
+
+  /** Each workspace that one needs must be in use at its own path. */
+  checkRealFolders(workspace) {
+    const needed = new Set([workspace]);
+    for (const instance of needed) {
+      for (const target of instance.declared.values()) needed.add(target);
+    }
+    const used = [...needed].flatMap((instance) => this.homes.get(instance) ?? []);
+    for (const instance of needed) {
+      const folder = /(?:^|#)workspace:(.*)/.exec(instance.locator.reference)?.[1];
+      if (folder) this.check('folder', used.includes(path.join(this.view, folder)), `${instance.id} is not at ${folder}`);
     }
   }
 

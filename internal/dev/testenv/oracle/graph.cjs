@@ -24,7 +24,7 @@ function loadGraph(project, scope) {
     workspaces.set(path.relative(project, runtime.getPackageInformation(locator).packageLocation) || '.', locator);
   }
   if (scope.workspace && !workspaces.has(scope.workspace)) throw new Error(`no workspace at ${scope.workspace}`);
-  const inScope = scope.workspace ? [['.', workspaces.get(scope.workspace)]] : [...workspaces];
+  const inScope = workspacesInScope(workspaces, scope);
 
   const instances = new Map();
   const intern = (locator) => {
@@ -48,6 +48,12 @@ function loadGraph(project, scope) {
   }
   addFallbacks(runtime, [...instances.values()]);
   return roots;
+}
+
+function workspacesInScope(workspaces, scope) {
+  if (!scope.workspace) return [...workspaces];
+  if (!scope.keepPaths) return [['.', workspaces.get(scope.workspace)]];
+  return [scope.workspace, '.'].map((dir) => [dir, workspaces.get(dir)]);
 }
 
 // The folder of a link: belongs to whichever package encloses it, and resolves nothing itself.

@@ -1,0 +1,5 @@
+import { Greeting } from '@sample/ui';
+
+export default function Page() {
+  return <Greeting />;
+}
