@@ -165,7 +165,7 @@ func TestKeepPathsNeedsAWorkspaceAndItsFolders(t *testing.T) {
 		{"export", project.Dir, dest + "/out", "--keep-paths", "--workspace", "root", "--modules-only"},
 		{"export", project.Dir, dest + "/node_modules", "--keep-paths", "--workspace", "root"},
 	} {
-		if result := u.try(args...); result.ExitCode != 2 || !strings.Contains(result.Stderr, "--keep-paths") {
+		if result := u.try(args...); result.ExitCode != 2 || !strings.Contains(result.Stderr, "wrong flags: --keep-paths") {
 			t.Errorf("want wrong usage: %s", result)
 		}
 	}

@@ -251,11 +251,14 @@ func TestNPMLayoutSharesWhatItCannotHoistToTheRoot(t *testing.T) {
 func TestNPMLayoutLinksOnlyWhereCopiesWouldNeverEnd(t *testing.T) {
 	for _, isEndless := range []bool{false, true} {
 		a1, a2, b1, b2 := zipped("a", "1"), zipped("a", "2"), zipped("b", "1"), zipped("b", "2")
-		a1.needs(b1.needs(a2))
+		// These keep b1 and b2 from the root, so that they lie inside a1.
+		b0, c0 := zipped("b", "0"), zipped("c", "0")
+		root := workspace("root", ".").needs(a1, b0, c0)
+		a1.needs(b1.needs(a2), c0)
 		b2.needs(a1)
 		// Under another name b2 does not hide b1 from the inner a1.
 		a2.deps[map[bool]string{true: "b", false: "c"}[isEndless]] = b2
-		manifest := (&project{packages: []*spec{workspace("root", ".").needs(a1), a1, a2, b1, b2}, fallback: "none"}).write(t, t.TempDir())
+		manifest := (&project{packages: []*spec{root, a1, a2, b0, b1, b2, c0}, fallback: "none"}).write(t, t.TempDir())
 		entries := slices.Collect(maps.Values(plan(t, manifest, layout.Options{NPM: true}).entries()))
 		if hasLink := slices.ContainsFunc(entries, func(e string) bool { return strings.HasPrefix(e, "-> ") }); hasLink != isEndless {
 			t.Errorf("where the cycle is endless: %t, there is a link: %t", isEndless, hasLink)
