@@ -31,7 +31,7 @@ func (f layoutFlag) String() string {
 
 func (f layoutFlag) Set(value string) error {
 	if !slices.Contains(layoutNames, value) {
-		return errors.New("the layouts are hoisted, isolated and npm")
+		return errors.New("the layouts are npm, hoisted and isolated")
 	}
 	f.options.Isolated, f.options.NPM = value == "isolated", value == "npm"
 	return nil
