@@ -31,7 +31,11 @@ func (m *Mount) verifiedWriter(ctx context.Context) (*callers.Caller, error) {
 		// Another user's writes would be made with this one's rights.
 		return nil, syscall.EACCES
 	}
-	return m.fs.callers.Of(request.Pid), nil
+	c := m.fs.callers.Of(request.Pid)
+	if h := m.fs.options.Herald; h != nil && h.Is(c.Process) {
+		return nil, syscall.EPERM
+	}
+	return c, nil
 }
 
 // fileWriter is [Mount.writer] for a change to the node itself.

@@ -42,18 +42,34 @@ func (n *node) Getattr(_ context.Context, _ fs.FileHandle, out *fuse.AttrOut) sy
 		n.fillFrozen(&out.Attr)
 		return 0
 	}
-	held := f.descriptors.acquire(n)
-	if held == nil {
+	if !n.fillFromDescriptor(&out.Attr) {
 		return staleIfMissing(f.errno(err))
 	}
-	defer f.descriptors.release(held)
+	return 0
+}
+
+// fillFromDescriptor is for a node that has lost its path. It reports false if no file is held.
+func (n *node) fillFromDescriptor(out *fuse.Attr) bool {
+	table := &n.mount.fs.descriptors
+	held := table.acquire(n)
+	if held == nil {
+		return false
+	}
+	defer table.release(held)
 	var st unix.Stat_t
-	if err := unix.Fstat(held.fd, &st); err != nil {
-		return f.errno(err)
+	if unix.Fstat(held.fd, &st) != nil {
+		return false
 	}
 	attr := fileattr.FromStat("", &st)
-	n.fill(&attr, &out.Attr)
-	return 0
+	n.fill(&attr, out)
+	return true
+}
+
+// fillLast gives what is last known of a node that has lost its path.
+func (n *node) fillLast(out *fuse.Attr) {
+	if !n.fillFromDescriptor(out) {
+		n.fillFrozen(out)
+	}
 }
 
 func (n *node) fillFrozen(out *fuse.Attr) {
@@ -110,16 +126,24 @@ func (n *node) fill(attr *fileattr.Attr, out *fuse.Attr) {
 	out.Mode, out.Nlink = attr.Mode, attr.Links
 	out.Size, out.Blocks, out.Blksize = uint64(attr.Size), uint64(attr.Blocks), 4096
 	out.SetTimes(&attr.Atime, &attr.Mtime, &attr.Ctime)
-	if out.Owner = (fuse.Owner{Uid: attr.UID, Gid: attr.GID}); n.mount.fs.options.OwnAll {
+	out.Owner = fuse.Owner{Uid: attr.UID, Gid: attr.GID}
+	if n.mount.fs.options.OwnAll {
 		out.Owner = self
 	}
 }
 
 func (n *node) Setattr(ctx context.Context, _ fs.FileHandle, in *fuse.SetAttrIn, out *fuse.AttrOut) syscall.Errno {
 	errno := n.Getattr(ctx, nil, out)
+	if n.mount.fs.announcementFor(ctx) != nil {
+		if errno != 0 {
+			n.fillLast(&out.Attr)
+		}
+		return 0
+	}
 	if errno != 0 {
 		return errno
 	}
+	defer n.noteChanged()
 	c, err := n.fileWriter(ctx)
 	if size, ok := in.GetSize(); ok && err == nil {
 		err = n.overwrite(c, int64(size), func(file *os.File) error { return file.Truncate(int64(size)) })

@@ -73,6 +73,7 @@ func (n *node) Fsync(context.Context, fs.FileHandle, uint32) syscall.Errno {
 
 // overwrite runs write on the node's real file, of which it may change the bytes from an offset on.
 func (n *node) overwrite(c *callers.Caller, from int64, write func(*os.File) error) error {
+	defer n.noteChanged()
 	return n.withFile(c.Writer, func(file *os.File) error {
 		if !n.has(isSource) {
 			return write(file)

@@ -43,6 +43,7 @@ import (
 	"pnpmount/fusefs/internal/locks"
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/overlay/state"
+	"pnpmount/internal/sys/herald"
 	"pnpmount/layout"
 )
 
@@ -66,6 +67,9 @@ type Options struct {
 	Verify func(current func() *layout.Tree) error
 	// Report is told what the user should know of a refused or misdirected write, in place of Log.
 	Report func(problem string)
+	// Herald lets inotify's watchers hear of what changes without a request. It is a process of
+	// pnpmount's own program, so others leave it nil.
+	Herald *herald.Herald
 	// StandBy is called before notifications during which the process could not finish dying if it
 	// were killed, and its result after them.
 	StandBy func() (done func())
@@ -82,6 +86,8 @@ type FileSystem struct {
 	prefetcher  prefetcher
 	locks       locks.Table
 	callers     *callers.Table
+	sources     sourceWatch
+	announcer   announcer
 	faults      faultLog
 	trimmer     trimmer
 
@@ -93,6 +99,8 @@ type FileSystem struct {
 	// verified is when Verify last passed, in nanoseconds since started.
 	verified atomic.Int64
 	started  time.Time
+	// madeUp counts the nodes that are in no tree.
+	madeUp atomic.Uint64
 	// dropping counts the files whose cached data is known to be old, and is being dropped.
 	dropping atomic.Int32
 
@@ -129,6 +137,7 @@ func (f *FileSystem) NoticeDir() string { return f.files.Store().Notices() }
 // exits in the middle of that can hang for ever, together with its mounts' users.
 func (f *FileSystem) Close() {
 	f.callers.Close()
+	f.sources.close()
 	for _, m := range f.live() {
 		m.silence()
 	}

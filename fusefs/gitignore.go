@@ -1,14 +1,6 @@
 package fusefs
 
 import (
-	"context"
-	"strings"
-	"syscall"
-
-	"github.com/hanwen/go-fuse/v2/fs"
-	"github.com/hanwen/go-fuse/v2/fuse"
-
-	"pnpmount/internal/base/fileattr"
 	"pnpmount/internal/overlay"
 )
 
@@ -27,16 +19,4 @@ func (n *node) hidesFromGit(dir *overlay.Entry, thread uint32) bool {
 	}
 	c := n.mount.fs.callers.Of(thread)
 	return c.IsGit() && (dir.IsModules() || n.mount.isOutsider(c))
-}
-
-// introduceIgnoreAll makes a node that the kernel must ask about at each use.
-func (n *node) introduceIgnoreAll(ctx context.Context, out *fuse.EntryOut) *fs.Inode {
-	f := n.mount.fs
-	number := f.numbers.of(fileattr.ID{Volume: gitignore, Device: n.StableAttr().Ino})
-	child := &node{mount: n.mount, content: strings.NewReader(ignoreAllText), mode: syscall.S_IFREG | 0o444, size: int64(len(ignoreAllText))}
-	child.shown.Store(number)
-	child.flags.Or(isMadeUp)
-	n.NewInode(ctx, child, fs.StableAttr{Mode: syscall.S_IFREG, Ino: number, Gen: f.numbers.generation(number)})
-	child.fillFrozen(&out.Attr)
-	return &child.Inode
 }

@@ -39,6 +39,7 @@ func (f *FileSystem) Mount(path, mountpoint string) (*Mount, error) {
 	number := f.numbers.of(top.ID)
 	m.root.shown.Store(number)
 	m.root.classify(&top)
+	f.watchSource(m.root, &top)
 	if path == "" {
 		m.inset = insetAt(f.files.Tree(), mountpoint)
 	}

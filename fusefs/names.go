@@ -13,6 +13,7 @@ import (
 	"pnpmount/fusefs/internal/callers"
 	"pnpmount/internal/base/fileattr"
 	"pnpmount/internal/overlay"
+	"pnpmount/internal/sys/herald"
 	"pnpmount/internal/sys/nofollow"
 )
 
@@ -31,10 +32,14 @@ var (
 // add has a writer make an entry, and introduces that as child, or as a new node if that is nil.
 func (n *node) add(ctx context.Context, name string, child *node, out *fuse.EntryOut, create func(w *overlay.Writer, path string) error) (*fs.Inode, syscall.Errno) {
 	f := n.mount.fs
+	if a := f.announcementFor(ctx); a.is(herald.Added, n, name) {
+		return n.addForHerald(ctx, a, name, out)
+	}
 	c, err := n.mount.writer(ctx)
 	if err != nil {
 		return nil, f.errno(err)
 	}
+	defer n.noteOwnChange(name)
 	f.topology.RLock()
 	defer f.topology.RUnlock()
 	path, err := n.pathFor(c, name, true)
@@ -174,10 +179,14 @@ func (n *node) Rmdir(ctx context.Context, name string) syscall.Errno {
 
 func (n *node) remove(ctx context.Context, name string, isDir bool) syscall.Errno {
 	f := n.mount.fs
+	if f.announcementFor(ctx).is(herald.Removed, n, name) {
+		return n.removeForHerald(name)
+	}
 	c, err := n.mount.writer(ctx)
 	if err != nil {
 		return f.errno(err)
 	}
+	defer n.noteOwnChange(name)
 	f.topology.RLock()
 	defer f.topology.RUnlock()
 	err = n.removeAs(c, name, isDir)
@@ -236,10 +245,13 @@ func (n *node) Rename(ctx context.Context, name string, newParent fs.InodeEmbedd
 	if err != nil {
 		return f.errno(err)
 	}
+	defer n.noteOwnChange(name)
+	defer newDir.noteOwnChange(newName)
 	moved, other := nodeOf(n.GetChild(name)), nodeOf(newDir.GetChild(newName))
 	settle := other.pin()
 	err = c.Rename(from, to, mode)
-	if settle(err == nil && mode != overlay.Exchange); err != nil {
+	settle(err == nil && mode != overlay.Exchange)
+	if err != nil {
 		return f.errno(err)
 	}
 	if moved != nil && !moved.IsDir() {

@@ -10,6 +10,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"pnpmount/internal/base/fileattr"
 	"pnpmount/internal/overlay"
 	"pnpmount/layout"
 )
@@ -38,6 +39,7 @@ const (
 	wasChanged        // a write or setattr has begun
 	isModules         // a workspace's node_modules
 	isSource          // in a live directory's real folder
+	isWatched         // its real folder is, for the sake of watchers in the mount
 	isMadeUp          // for one caller, and in no tree
 )
 
@@ -165,6 +167,9 @@ func (n *node) OnForget() {
 	if !n.isFrozen() {
 		n.mount.fs.descriptors.drop(n)
 	}
+	if n.flags.And(^isWatched)&isWatched != 0 {
+		n.mount.fs.sources.remove(n)
+	}
 	n.mount.fs.trimmer.noteForget()
 }
 
@@ -179,7 +184,10 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs
 		return nil, n.mount.fs.errno(err)
 	}
 	if request, _ := fuse.FromContext(ctx); name == gitignore && n.hidesFromGit(&dir, request.Pid) {
-		return n.introduceIgnoreAll(ctx, out), 0
+		return n.introduceMadeUp(ctx, syscall.S_IFREG|0o444, ignoreAllText, out), 0
+	}
+	if inode, errno, answered := n.lookUpForHerald(ctx, &dir, name, out); answered {
+		return inode, errno
 	}
 	child, e, err := n.child(&dir, name)
 	if err == syscall.ENOENT && cachesMiss(&dir, &e, name) { //nolint:errorlint // The overlay wraps no miss.
@@ -246,9 +254,24 @@ func (n *node) introduce(ctx context.Context, child *node, e *overlay.Entry, out
 		n.NewInode(ctx, child, fs.StableAttr{Mode: e.Type(), Ino: number, Gen: f.numbers.generation(number)})
 	}
 	child.classify(e)
+	if e.IsDir() {
+		f.watchSource(child, e)
+	}
 	child.describe(e, &out.Attr)
 	out.SetEntryTimeout(entryTimeout(e))
 	out.SetAttrTimeout(attrTimeout(e))
+	return &child.Inode
+}
+
+// introduceMadeUp makes a node for one caller's eyes. The kernel must ask about it at each use.
+func (n *node) introduceMadeUp(ctx context.Context, mode uint32, text string, out *fuse.EntryOut) *fs.Inode {
+	f := n.mount.fs
+	number := f.numbers.of(fileattr.ID{Volume: "\x00made up", Number: f.madeUp.Add(1)})
+	child := &node{mount: n.mount, content: strings.NewReader(text), mode: mode, size: int64(len(text))}
+	child.shown.Store(number)
+	child.flags.Or(isMadeUp)
+	n.NewInode(ctx, child, fs.StableAttr{Mode: mode & syscall.S_IFMT, Ino: number})
+	child.fillFrozen(&out.Attr)
 	return &child.Inode
 }
 

@@ -24,10 +24,12 @@ func (f *FileSystem) Update(tree *layout.Tree) {
 			return
 		}
 	}
+	earlier := f.files.Tree()
 	f.topology.Lock()
 	f.files.SetTree(tree, store)
 	f.topology.Unlock()
 	f.refresh(hasMoved)
+	f.announceNewTree(earlier)
 }
 
 // Suspend makes all that lies in node_modules fail with EIO until the next [FileSystem.Update], for
@@ -56,6 +58,7 @@ func (f *FileSystem) Recheck() {
 	f.files.Store().Rescan()
 	f.settle()
 	f.refresh(true)
+	f.announceRestored()
 }
 
 func (f *FileSystem) recheckSoon() {

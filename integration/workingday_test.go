@@ -138,7 +138,11 @@ const freshLockfile = "git checkout -q .yarnrc.yml; : >yarn.lock; rm -f package-
 
 func (d *day) install() string {
 	name, yarn := pickNamed(d, map[string]string{"install": "yarn install", "install by an unknown Yarn": d.unknownYarn()})
-	if result := d.do(freshLockfile+d.somewhere(yarn)+"; : >yarn.lock", ""); result.ExitCode != 0 {
+	// A run that is still mounted would hide a real install from Yarn.
+	if !d.isOccupied() {
+		yarn = d.somewhere(yarn)
+	}
+	if result := d.do(freshLockfile+yarn+"; : >yarn.lock", ""); result.ExitCode != 0 {
 		d.t.Fatal(result)
 	}
 	d.wanted = d.askYarn()
@@ -183,13 +187,14 @@ func (d *day) save() string {
 func (d *day) useGit() string {
 	const otherBranch = "$(git branch --format '%(refname:short)' | grep -vx $(git branch --show-current))"
 	name, git := pickNamed(d, map[string]string{
-		"checkout":         "git checkout -q " + otherBranch,
-		"commit":           "git add -A packages; git commit -qm work",
-		"stash":            "git stash -qu; git stash drop -q",
-		"stash and pop":    "git stash -qu; git stash pop -q",
-		"clean":            "git clean -qfd",
-		"clean everything": "git clean -qxfd",
-		"reset":            "git reset -q --hard",
+		"checkout":          "git checkout -q " + otherBranch,
+		"checkout by force": "git checkout -qf " + otherBranch,
+		"commit":            "git add -A packages; git commit -qm work",
+		"stash":             "git stash -qu; git stash drop -q",
+		"stash and pop":     "git stash -qu; git stash pop -q",
+		"clean":             "git clean -qfd",
+		"clean everything":  "git clean -qxfd",
+		"reset":             "git reset -q --hard",
 	})
 	d.hasEdit = d.hasEdit && name != "clean everything"
 	d.do(d.somewhere(git), git)
@@ -198,7 +203,7 @@ func (d *day) useGit() string {
 
 func (d *day) rename() string {
 	// What git could not remove of an earlier folder would be in the way, and is gone after an install.
-	const rename = "if [ -e packages/b/package.json ]; then mv -T packages/b packages/c; else mv -T packages/c packages/b; fi"
+	const rename = "if [ -e packages/b/package.json ]; then mv -T packages/b packages/c; else mv -T packages/c packages/b; fi; git add -A packages"
 	d.do(rename, rename)
 	return "rename"
 }

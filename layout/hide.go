@@ -6,15 +6,13 @@ import (
 	"strings"
 
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/yarn"
 )
-
-// yarnFiles are what Yarn and pnpmount generate in .yarn. The rest of it is the user's.
-var yarnFiles = []string{"cache", "unplugged", "__virtual__", "$$virtual", "install-state.gz", "build-state.yml", "pnpmount"}
 
 func (t *Tree) hideYarnFiles() {
 	t.hidden = map[string]bool{}
-	for _, name := range yarnFiles {
-		t.hidden[paths.Join(t.manifest.Dir(), ".yarn/"+name)] = true
+	for _, name := range slices.Concat(yarn.Generated, []string{"pnpmount"}) {
+		t.hidden[paths.Join(t.manifest.Dir(), yarn.Folder+"/"+name)] = true
 	}
 	for _, path := range slices.Concat(t.manifest.Files(), t.options.Hide) {
 		t.hidden[path] = true
@@ -72,7 +70,7 @@ func (t *Tree) hideCaches() {
 		if s.origin == Live || holdsSources[own] || !paths.Holds(t.manifest.Dir(), own) {
 			continue
 		}
-		if cache := filepath.Dir(own); !holdsSources[cache] && filepath.Base(cache) != ".yarn" {
+		if cache := filepath.Dir(own); !holdsSources[cache] && filepath.Base(cache) != yarn.Folder {
 			own = cache
 		}
 		t.hidden[own] = true
@@ -109,7 +107,7 @@ func (t *Tree) hides(home *planNode, rel string) bool {
 		if first == modulesName && !home.instance.isLeftToNode() {
 			return true
 		}
-		return first == ".yarn" || strings.HasPrefix(first, ".pnp.") || t.hidden[paths.Join(source.path, rel)]
+		return first == yarn.Folder || strings.HasPrefix(first, ".pnp.") || t.hidden[paths.Join(source.path, rel)]
 	case source.origin == Unplugged && (t.hidden[paths.Join(source.path, rel)] || t.hidden[paths.Join(source.path, first)]):
 		// No manifest of Yarn's leads here, but another may name a folder above the project's.
 		return true

@@ -13,6 +13,7 @@ import (
 
 	"pnpmount/archive"
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/yarn"
 	"pnpmount/internal/yarn/packagejson"
 	"pnpmount/pnp"
 )
@@ -64,24 +65,15 @@ func newSource(t *Tree, p *pnp.Package) (*source, error) {
 func (s *source) fullPath() string { return paths.Join(s.path, s.inner) }
 
 func (s *source) findZip(location string) bool {
-	const suffix = ".zip/"
-	location += "/"
-	for end := 0; ; {
-		next := strings.Index(location[end:], suffix)
-		if next < 0 {
-			return false
-		}
-		end += next + len(suffix)
-		info, err := os.Stat(location[:end-1])
-		if err == nil && info.IsDir() {
-			continue
-		}
-		s.origin, s.path, s.inner, s.zipSize = Zipped, location[:end-1], strings.TrimSuffix(location[end:], "/"), -1
-		if err == nil {
-			s.zipSize = info.Size()
-		}
-		return true
+	at, isZipped := yarn.SplitAtZip(location + "/")
+	if !isZipped {
+		return false
 	}
+	s.origin, s.path, s.inner, s.zipSize = Zipped, at.Zip, strings.Trim(at.Inside, "/"), -1
+	if at.Err == nil {
+		s.zipSize = at.Info.Size()
+	}
+	return true
 }
 
 // top returns a zipped package's folder.

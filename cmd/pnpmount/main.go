@@ -9,6 +9,7 @@ import (
 
 	"pnpmount/internal/backend/fuse/guard"
 	"pnpmount/internal/run"
+	"pnpmount/internal/sys/herald"
 )
 
 // version is set by the release build.
@@ -20,6 +21,10 @@ func main() { os.Exit(play()) }
 func play() int {
 	if server, ok := guard.Role.Given(); ok {
 		guard.Watch(server)
+		return 0
+	}
+	if _, ok := herald.Role.Given(); ok {
+		herald.Work()
 		return 0
 	}
 	paceCollector()

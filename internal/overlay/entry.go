@@ -147,6 +147,9 @@ func (e *Entry) IsPackage() bool { return e.IsStructural() && e.part.Path == "" 
 // IsModules reports whether the entry is a workspace's node_modules.
 func (e *Entry) IsModules() bool { return e.part.Path == "" && kindOf(e.part.Key) == modulesLayer }
 
+// IsHidden reports, after a miss, whether the tree keeps the name to itself.
+func (e *Entry) IsHidden() bool { return e.presence == isHidden }
+
 // IsMarked reports, also after a miss, whether the entry is gone only until [FS.Restore].
 func (e *Entry) IsMarked() bool { return e.presence == isRemoved }
 

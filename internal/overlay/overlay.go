@@ -82,3 +82,6 @@ func (f *FS) Suspend(reason string) { f.suspended.Store(&Suspension{reason}) }
 
 // Restore brings back what was marked as removed, and reports whether there was any.
 func (f *FS) Restore() bool { return f.removed.clear() }
+
+// TakeRestored returns the paths that have come back since the last call.
+func (f *FS) TakeRestored() []string { return f.removed.takeCleared() }

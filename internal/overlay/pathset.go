@@ -1,6 +1,8 @@
 package overlay
 
 import (
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 )
@@ -10,6 +12,8 @@ type pathSet struct {
 	used  atomic.Bool
 	mu    sync.RWMutex
 	paths map[string]struct{} // guarded by mu
+	// cleared holds what has left the set through clear. It is guarded by mu.
+	cleared []string
 }
 
 func (s *pathSet) has(path string) bool {
@@ -41,6 +45,14 @@ func (s *pathSet) remove(path string) {
 func (s *pathSet) clear() (wasUsed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.cleared = slices.AppendSeq(s.cleared, maps.Keys(s.paths))
 	s.paths = nil
 	return s.used.Swap(false)
+}
+
+func (s *pathSet) takeCleared() (cleared []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	cleared, s.cleared = s.cleared, nil
+	return cleared
 }

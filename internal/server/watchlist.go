@@ -82,6 +82,10 @@ func (f *follower) watchFor(isAway bool) {
 	stateDir, _ := f.backend.StateDir()
 	f.watched = newWatchlist(f.plan.Load(), stateDir, f.backend.NoticeDir(), isAway)
 	f.watcher.Watch(f.watched.folders)
+	if f.watcher.IsShort() {
+		f.report("polls the project four times a second, since there are no inotify watches or instances left; " +
+			"raise the sysctls fs.inotify.max_user_watches and fs.inotify.max_user_instances, and mount again")
+	}
 }
 
 // missedWork finds what has changed between the reading of the manifest and the first watch.

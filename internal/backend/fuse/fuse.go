@@ -22,7 +22,9 @@ import (
 	"pnpmount/fusefs"
 	"pnpmount/internal/backend"
 	"pnpmount/internal/backend/fuse/guard"
+	"pnpmount/internal/base/paths"
 	"pnpmount/internal/project/inplace"
+	"pnpmount/internal/sys/herald"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/procs"
 	"pnpmount/layout"
@@ -44,18 +46,19 @@ type Backend struct {
 	config backend.Config
 	host   backend.Host
 	guard  guard.Guard
+	herald herald.Herald
 	// firstProject is where the project was at the start.
 	firstProject string
 	// presence is nil unless the mountpoints are workspaces' own node_modules.
 	presence *inplace.Presence
-	// returning counts the goroutines that will end the state aside.
-	returning sync.WaitGroup
 
 	mu        sync.Mutex // guards the rest
 	tree      *layout.Tree
 	placement placement
-	points    map[string]*point // by the folder of the tree that each shows
-	lost      map[string]loss   // likewise
+	// returned is closed at the end of the last state aside.
+	returned chan struct{}
+	points   map[string]*point // by the folder of the tree that each shows
+	lost     map[string]loss   // likewise
 	// claimed holds the real node_modules to tidy up in the end, by their paths from the project.
 	claimed map[string]bool
 	// installers are the processes that the mounts are away for.
@@ -85,11 +88,12 @@ func Open(manifest *pnp.Manifest, tree *layout.Tree, config backend.Config, host
 		config: config, host: host, tree: tree, firstProject: tree.Project(),
 		points: map[string]*point{}, lost: map[string]loss{}, claimed: map[string]bool{},
 	}
+	b.herald.Locate = b.shownAt
 	var err error
 	b.FileSystem, err = fusefs.New(tree, fusefs.Options{
 		ReadOnly: config.ReadOnly, AllowOther: config.AllowOther, OwnAll: config.Private && os.Getuid() != 0,
 		Log: config.Log, Report: host.Report, Verify: host.Verify,
-		StepAside: func(*fusefs.Mount) { b.StepAside() }, GiveWay: b.GiveWay, StandBy: b.guard.StandBy,
+		StepAside: func(*fusefs.Mount) { b.StepAside() }, GiveWay: b.GiveWay, StandBy: b.guard.StandBy, Herald: &b.herald,
 	})
 	if err != nil {
 		return nil, err
@@ -132,12 +136,29 @@ func (b *Backend) mounts() []mounts.Mount {
 	return all
 }
 
+// shownAt returns the real path at which a folder of the tree is mounted, or "".
+func (b *Backend) shownAt(path string) string {
+	b.awaitReturn()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for folder := path; ; folder, _ = paths.Split(folder) {
+		if p := b.points[folder]; p != nil {
+			rel, _ := paths.Below(folder, path)
+			return paths.Join(p.Path, rel)
+		}
+		if folder == "" {
+			return ""
+		}
+	}
+}
+
 // Close implements [backend.Backend].
 func (b *Backend) Close() {
 	b.mu.Lock()
 	b.placement = closed
 	b.mu.Unlock()
-	b.returning.Wait()
+	b.awaitReturn()
+	b.herald.Close()
 
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -26,7 +26,9 @@ func (b *Backend) StepAside() {
 		return
 	}
 	b.config.Log.Print("stepping aside for Yarn")
-	b.placement = aside
+	b.placement, b.returned = aside, make(chan struct{})
+	// With this the same mount comes back, with its caches and its watchers.
+	spare := mounts.Clone(root.Path)
 	b.unmount(table, yarn.Modules)
 	await := func() { inplace.AwaitReturn(root.Path) }
 	if beneath := mountsAt(root.Path); len(beneath) > 0 {
@@ -34,10 +36,20 @@ func (b *Backend) StepAside() {
 	} else {
 		await = inplace.StepAside(root.Path)
 	}
-	b.returning.Go(func() {
+	go func(returned chan struct{}) {
+		defer close(returned)
 		await()
-		b.comeBack()
-	})
+		b.comeBack(root, spare)
+	}(b.returned)
+}
+
+func (b *Backend) awaitReturn() {
+	b.mu.Lock()
+	returned := b.returned
+	b.mu.Unlock()
+	if returned != nil {
+		<-returned
+	}
 }
 
 // mountsAt returns one of the topmost mounts at the paths for each project that has some. A run has
@@ -54,15 +66,30 @@ func mountsAt(mountpoints ...string) (found []mounts.Mount) {
 }
 
 // comeBack does not leave it to the server, since Yarn is about to end, and the next command to start.
-func (b *Backend) comeBack() {
+// spare is nil without the right to mount, and then the root gets a new connection.
+func (b *Backend) comeBack(root *point, spare *os.File) {
 	b.mu.Lock()
 	if b.placement == aside {
 		b.placement = placed
+		b.reattach(root, spare)
 	}
 	b.mu.Unlock()
+	_ = spare.Close()
 	// The server's own Place tells of a failure.
 	_ = b.Place(context.Background())
 	b.host.Displaced()
+}
+
+func (b *Backend) reattach(root *point, spare *os.File) {
+	table, _ := mounts.List()
+	if spare == nil || b.claimOne(table, yarn.Modules, root.Path) != nil || mounts.Attach(spare, root.Path) != nil {
+		return
+	}
+	table, _ = mounts.List()
+	if m, ok := mounts.At(table, root.Path); ok {
+		root.Mount = m
+		b.points[yarn.Modules] = root
+	}
 }
 
 // GiveWay implements [backend.Backend].

@@ -35,3 +35,9 @@ func unmount(path string, lazy bool) error {
 
 // Abort fails all requests to the mount.
 func (m Mount) Abort() { _ = unmount(m.Path, true) }
+
+// Clone is nil: macOS cannot copy a mount.
+func Clone(string) *os.File { return nil }
+
+// Attach fails.
+func Attach(*os.File, string) error { return unix.ENOTSUP }

@@ -102,3 +102,18 @@ func (m Mount) Abort() {
 		_ = unix.Unmount(m.Path, unix.MNT_FORCE|unix.UMOUNT_NOFOLLOW)
 	}
 }
+
+// Clone returns a copy of the mount at a path, which is in no namespace until [Attach]. It is nil
+// without the right to mount, and before Linux 5.2.
+func Clone(path string) *os.File {
+	fd, err := unix.OpenTree(unix.AT_FDCWD, path, unix.OPEN_TREE_CLONE|unix.OPEN_TREE_CLOEXEC|unix.AT_SYMLINK_NOFOLLOW)
+	if err != nil {
+		return nil
+	}
+	return os.NewFile(uintptr(fd), path)
+}
+
+// Attach puts a mount from [Clone] at a path.
+func Attach(clone *os.File, path string) error {
+	return unix.MoveMount(int(clone.Fd()), "", unix.AT_FDCWD, path, unix.MOVE_MOUNT_F_EMPTY_PATH)
+}

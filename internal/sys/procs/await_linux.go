@@ -1,13 +1,12 @@
 package procs
 
 import (
-	"bytes"
-	"encoding/binary"
 	"slices"
 
 	"golang.org/x/sys/unix"
 
 	"pnpmount/internal/base/feature"
+	"pnpmount/internal/sys/watch"
 )
 
 // pollMilliseconds is how often a process is looked for where the kernel will not tell of its end,
@@ -30,7 +29,10 @@ func (p Process) AwaitOpens(dir string, names []string, opened func()) {
 		_, _ = unix.InotifyAddWatch(events, dir, unix.IN_OPEN)
 	}
 	p.await(events, func() {
-		if slices.ContainsFunc(readNames(events), func(name string) bool { return slices.Contains(names, name) }) {
+		buffer := make([]byte, 16<<10)
+		size, _ := unix.Read(events, buffer)
+		isNamed := func(e watch.Event) bool { return slices.Contains(names, e.Name) }
+		if slices.ContainsFunc(watch.ParseEvents(buffer[:max(size, 0)]), isNamed) {
 			opened()
 		}
 	})
@@ -53,17 +55,4 @@ func (p Process) await(fd int, read func()) {
 		}
 		ended = polled[1].Revents != 0 || !p.IsRunning()
 	}
-}
-
-// readNames returns the file names of an inotify instance's pending events.
-func readNames(fd int) (names []string) {
-	const lengthOffset = 12
-	buffer := make([]byte, 16<<10)
-	size, _ := unix.Read(fd, buffer)
-	for rest := buffer[:max(size, 0)]; len(rest) >= unix.SizeofInotifyEvent; {
-		end := unix.SizeofInotifyEvent + int(binary.NativeEndian.Uint32(rest[lengthOffset:]))
-		names = append(names, string(bytes.TrimRight(rest[unix.SizeofInotifyEvent:end], "\x00")))
-		rest = rest[end:]
-	}
-	return names
 }

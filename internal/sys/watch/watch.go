@@ -34,6 +34,7 @@ type Watcher struct {
 	folders map[string]bool     // guarded by mu, like the rest
 	polled  map[string]snapshot // the folders without events
 	polling bool
+	isShort bool
 }
 
 // New returns a watcher of no folders.
@@ -79,16 +80,25 @@ func (w *Watcher) Watch(folders map[string]bool) {
 			continue
 		}
 		if w.events != nil {
-			if err := w.events.Add(folder); err == nil || errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
+			err := w.events.Add(folder)
+			if err == nil || errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) || errors.Is(err, unix.ENOTDIR) {
 				continue
 			}
 		}
+		w.isShort = feature.Inotify.Enabled()
 		w.polled[folder] = takeSnapshot(folder)
 	}
 	if len(w.polled) > 0 && !w.polling {
 		w.polling = true
 		go w.poll()
 	}
+}
+
+// IsShort reports whether the watcher polls since the user has no watches or instances left.
+func (w *Watcher) IsShort() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.isShort
 }
 
 func (w *Watcher) send(paths []string) {

@@ -1,0 +1,5 @@
+package herald
+
+import "golang.org/x/sys/unix"
+
+func makeFile(int, string) error { return unix.ENOTSUP }
