@@ -79,6 +79,8 @@ type lister struct {
 	rest    listing
 	// atEnd is set if nothing was left, which is how the kernel learns that it has all.
 	atEnd bool
+	// isMadeUp is set for a listing that is not the folder's own.
+	isMadeUp bool
 
 	child      *node
 	childEntry overlay.Entry
@@ -116,7 +118,19 @@ func (l *lister) Seekdir(_ context.Context, offset uint64) syscall.Errno {
 	return 0
 }
 
-func (l *lister) start() (err error) {
+func (l *lister) start() error {
+	err := l.load()
+	if l.dir.mount.fs.passesOver(err, l.thread) {
+		l.entry, l.all, l.isMadeUp = overlay.Entry{}, newListing(nil), true
+	} else if err != nil {
+		return err
+	}
+	done, _ := slices.BinarySearchFunc(l.all, l.offset+1, func(e listed, offset uint64) int { return cmp.Compare(e.cookie, offset) })
+	l.started, l.rest, l.atEnd = true, l.all[done:], true
+	return nil
+}
+
+func (l *lister) load() (err error) {
 	f := l.dir.mount.fs
 	if l.entry, err = l.dir.entry(); err != nil {
 		return err
@@ -126,13 +140,9 @@ func (l *lister) start() (err error) {
 		f.listings.with(func(recent *simplelru.LRU[*node, listing]) { l.all, _ = recent.Get(l.dir) })
 	}
 	if l.all == nil {
-		if l.all, err = l.read(); err != nil {
-			return err
-		}
+		l.all, err = l.read()
 	}
-	done, _ := slices.BinarySearchFunc(l.all, l.offset+1, func(e listed, offset uint64) int { return cmp.Compare(e.cookie, offset) })
-	l.started, l.rest, l.atEnd = true, l.all[done:], true
-	return nil
+	return err
 }
 
 func (l *lister) read() (listing, error) {
@@ -197,6 +207,9 @@ func (l *lister) describe(out *fuse.DirEntry) (bool, error) {
 			return l.dir.hidesFromGit(&l.entry, l.thread), nil
 		}
 		return out.Name == decoy && l.verdict == callers.ShowNothing, nil
+	case l.dir.mount.fs.passesOver(err, l.thread):
+		l.isMadeUp = true
+		return false, nil
 	case err != nil && l.entry.IsVolatile():
 		// One that cannot be looked at is still listed, as on a disk.
 		out.Mode = 0
@@ -230,7 +243,7 @@ func (l *lister) Releasedir(_ context.Context, _ uint32) {
 	if l.verdict == callers.ShowNothing {
 		f.callers.Of(l.thread).WasShownNothing(l.entry.Path())
 	}
-	if cachesListing(&l.entry) {
+	if !l.isMadeUp && cachesListing(&l.entry) {
 		f.prefetcher.noteListing(l.dir, l.all)
 		return
 	}

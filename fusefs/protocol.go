@@ -77,6 +77,9 @@ func (p *protocol) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name st
 	}
 	status := lookUp()
 	f.awaitDrops()
+	if status == fuse.EIO && f.passesOver(syscall.EIO, header.Pid) {
+		return fuse.ENOENT
+	}
 	if status == fuse.ENOENT && out.EntryValid > 0 {
 		// Success without a node is a miss that the kernel may cache.
 		return fuse.OK

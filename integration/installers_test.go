@@ -156,6 +156,21 @@ func TestAnUnknownYarnKeepsEditsAndLeavesTheTreeWhole(t *testing.T) {
 	}
 }
 
+func TestAnUnknownYarnDropsAPackageWhoseZipItHasDeleted(t *testing.T) {
+	t.Parallel()
+	for _, look := range []string{"true", "ls node_modules/fork node_modules/fork/lib"} {
+		w := newWorkshop(t, testenv.Yarn4)
+		w.sh(w.Dir, "git checkout -q published; yarn install")
+		w.mountInPlace(w.Dir)
+		w.sh(w.Dir, look+"; "+w.unknownYarn()+" remove fork")
+		w.await(w.Dir, "test ! -e node_modules/fork -a -e node_modules/dep/index.js")
+
+		// For anyone who deletes nothing, a package without its zip is no empty one.
+		w.sh(w.Dir, "rm .yarn/cache/dep-*; sleep 0.5")
+		w.wantFailure(w.Dir, `node -e 'fs.cpSync("node_modules", "../copy", {recursive: true})'`, "EIO")
+	}
+}
+
 func TestAPackageIsPristineAfterItsRemovalEvenIfAnInstallFollows(t *testing.T) {
 	t.Parallel()
 	const removeAll = `for (const name of fs.readdirSync("node_modules")) fs.rmSync("node_modules/" + name, {recursive: true})`

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"log"
 
-	"pnpmount/internal/control"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
 )
@@ -77,8 +76,9 @@ type Host interface {
 	// Report takes what the user should know of a write.
 	Report(problem string)
 
-	// PassOn sends a request to the server of a mount that lies beneath the back end's own.
-	PassOn(beneath mounts.Mount, request control.Request)
+	// AskToStepAside and AskToGiveWay reach the server of a mount beneath the back end's own.
+	AskToStepAside(beneath mounts.Mount)
+	AskToGiveWay(beneath mounts.Mount, installer int)
 	// Displaced tells that Place should be called.
 	Displaced()
 	// Unmounted tells that someone has taken the tree away, and so wants the server to end.

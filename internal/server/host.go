@@ -39,7 +39,15 @@ func (h host) Verify(current func() *layout.Tree) error {
 
 func (h host) Report(problem string) { h.server.report(problem) }
 
-func (h host) PassOn(beneath mounts.Mount, request control.Request) {
+func (h host) AskToStepAside(beneath mounts.Mount) {
+	h.ask(beneath, control.Request{Verb: control.StepAside})
+}
+
+func (h host) AskToGiveWay(beneath mounts.Mount, installer int) {
+	h.ask(beneath, control.Request{Verb: control.GiveWay, Installer: installer})
+}
+
+func (h host) ask(beneath mounts.Mount, request control.Request) {
 	if err := control.CallOwner(beneath, request); err != nil {
 		h.Report(fmt.Sprintf("the mount at %s is in an install's way, and its process %v; unmount it", beneath.Path, err))
 	}

@@ -1,6 +1,8 @@
 package callers
 
 import (
+	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -8,6 +10,7 @@ import (
 
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/sys/procs"
+	"pnpmount/internal/sys/watch"
 	"pnpmount/internal/yarn"
 )
 
@@ -82,6 +85,25 @@ func (c *Caller) IsSuspect() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.history.fills || c.history.missedState
+}
+
+// PassesOverUnreadable reports whether the process is emptying node_modules, and so is to find a
+// package empty whose zip is gone. Anyone else must get an error, or would copy half a tree.
+//
+// An install deletes the zips that it no longer needs just before it lists node_modules.
+func (c *Caller) PassesOverUnreadable() bool {
+	const justBefore = time.Minute
+	if !c.HasListedModules() {
+		return false
+	}
+	if !c.LastRemoval().IsZero() {
+		return true
+	}
+	hasJustChanged := func(source string) bool {
+		age := time.Since(watch.ChangeTime(filepath.Dir(source)))
+		return strings.HasSuffix(source, ".zip") && age < min(justBefore, c.Process.Age())
+	}
+	return c.facts().isNode && c.facts().worksInProject && slices.ContainsFunc(c.Tree().Sources(), hasJustChanged)
 }
 
 // IsGit reports whether the process goes by git's name.

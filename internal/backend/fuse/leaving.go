@@ -9,7 +9,6 @@ import (
 	"slices"
 
 	"pnpmount/internal/base/printable"
-	"pnpmount/internal/control"
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/procs"
@@ -32,7 +31,7 @@ func (b *Backend) StepAside() {
 	b.unmount(table, yarn.Modules)
 	await := func() { inplace.AwaitReturn(root.Path) }
 	if beneath := mountsAt(root.Path); len(beneath) > 0 {
-		b.host.PassOn(beneath[0], control.Request{Verb: control.StepAside})
+		b.host.AskToStepAside(beneath[0])
 	} else {
 		await = inplace.StepAside(root.Path)
 	}
@@ -108,7 +107,7 @@ func (b *Backend) GiveWay(pid int) bool {
 	}
 	b.installers = append(b.installers, installer)
 	for _, beneath := range mountsAt(slices.Collect(maps.Values(b.wanted()))...) {
-		b.host.PassOn(beneath, control.Request{Verb: control.GiveWay, Installer: pid})
+		b.host.AskToGiveWay(beneath, pid)
 	}
 	if !installer.SharesMounts() {
 		// Its namespace may have copies of the mounts, which no unmounting here reaches.

@@ -38,6 +38,7 @@ var trials = []trial{
 	{"webpack", "bundling a small app", true, webpackTrial},
 	{"run", "starting a command", true, runTrial},
 	{"idle", "processor time of an unused mount", true, idleTrial},
+	{"over", "yarn install over a mount in place", false, installOverTrial},
 	{"scale", "projects of one, ten and a hundred times the size", false, scaleTrial},
 	{"seek", "reads all over a deflated file of 500 MB", false, seekTrial},
 }

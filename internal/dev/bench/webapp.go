@@ -56,6 +56,28 @@ func installTrial(b *bench) []contender {
 	}
 }
 
+func installOverTrial(b *bench) []contender {
+	project := b.webapp(pnpLinker)
+	unknownYarn := testenv.Disguise(b, testenv.YarnScript(b, testenv.Yarn4))
+	var plain series
+	known := b.table.row("`yarn install` over a mount in place", seconds).against("without the mount", &plain, 0)
+	unknown := b.table.row("The same by a Yarn that is not recognised", seconds).against("without the mount", &plain, 0)
+	overMount := func(samples *series, install string) contender {
+		return func(s *scope) {
+			b.in(project.Dir).Output(s, b.binary, ".")
+			s.Cleanup(func() { b.in("/").Output(s, b.binary, "unmount", project.Dir) })
+			samples.add(b.time(s, project.Dir, "sh", "-c", install))
+		}
+	}
+	// The first install in a new folder has more to do.
+	project.Yarn(b, "install")
+	return []contender{
+		b.timed(&plain, project.Dir, "sh", "-c", "yarn install"),
+		overMount(known.series, "yarn install"),
+		overMount(unknown.series, unknownYarn),
+	}
+}
+
 func bootTrial(b *bench) []contender {
 	project := b.webapp(pnpLinker)
 	var underPnP, underPnpify, onDisk, onPnpm series

@@ -1,11 +1,13 @@
 package procs
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strconv"
 	"strings"
 	"syscall"
+	"time"
 
 	"pnpmount/internal/base/paths"
 )
@@ -30,6 +32,15 @@ func Of(thread int) Process {
 func (p Process) IsRunning() bool {
 	status, ok := StatusOf(p.PID)
 	return ok && status.Started == p.Started && !status.Exited
+}
+
+// Age returns how long ago the process has started, to a hundredth of a second.
+func (p Process) Age() time.Duration {
+	const tick = 10 * time.Millisecond
+	var uptime float64
+	text, _ := os.ReadFile("/proc/uptime")
+	_, _ = fmt.Sscan(string(text), &uptime)
+	return time.Duration(uptime*float64(time.Second)) - time.Duration(p.Started)*tick
 }
 
 // Name is the short name that `ps` shows.

@@ -129,6 +129,24 @@ func TestWhatYarnWrites(t *testing.T) {
 	}
 }
 
+// Yarn 6 is not released on npm, so the form of its lockfile is written out here.
+func TestJSONOfYarn6(t *testing.T) {
+	l, err := yarnlock.Parse([]byte(` {"__metadata": {"version": 9}, "workspaces": {"app": "00"}, "entries": {
+		"a@npm:^1.0.0, a@npm:1.2.0": {"checksum": "ab", "resolution": {"resolution": "a@npm:1.2.0", "version": "1.2.0"}},
+		"b@npm:2.0.0": {"checksum": null, "resolution": {"resolution": "b@npm:2.0.0", "version": "2.0.0",
+			"requirements": {"os": ["linux", "darwin"], "cpu": ["x64"]}}}}}`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	a, _ := l.Entry("a@npm:1.2.0")
+	if a.Version != "1.2.0" || a.Checksum != "ab" || a.Conditions != "" || len(a.Descriptors()) != 2 || !a.HasBin || !l.IsPartial() {
+		t.Errorf("a is %+v", a)
+	}
+	if b, _ := l.Entry("b@npm:2.0.0"); b.Conditions != "cpu=x64 & (os=linux | os=darwin)" {
+		t.Errorf("b has the conditions %q", b.Conditions)
+	}
+}
+
 func FuzzLockfile(f *testing.F) {
 	f.Add(sample)
 	f.Add("? a\n:\n  resolution: 'b\n  bin:\n   \"\\\n")

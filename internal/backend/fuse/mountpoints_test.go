@@ -1,0 +1,85 @@
+package fuse
+
+import (
+	"errors"
+	"maps"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"pnpmount/archive"
+	"pnpmount/fusefs"
+	"pnpmount/internal/backend"
+	"pnpmount/internal/dev/testenv"
+	"pnpmount/internal/project/inplace"
+	"pnpmount/layout"
+	"pnpmount/pnp"
+)
+
+// unmounted returns a back end as it is before its first mount.
+func unmounted(t *testing.T, project *testenv.Project, config backend.Config) (*Backend, *pnp.Manifest) {
+	t.Helper()
+	manifest, err := pnp.Open(project.Dir)
+	testenv.Must(t, err)
+	tree, err := layout.New(manifest, archive.NewCache(archive.Limits{}), layout.Options{})
+	testenv.Must(t, err)
+	files, err := fusefs.New(tree, fusefs.Options{})
+	testenv.Must(t, err)
+	return &Backend{FileSystem: files, config: config, tree: tree, firstProject: project.Dir, claimed: map[string]bool{}}, manifest
+}
+
+func twoWorkspaces(t *testing.T) *testenv.Project {
+	return testenv.Fabricate(t, testenv.Package{Name: "zipped"}, testenv.Package{Name: "app", Workspace: "app"})
+}
+
+func TestWhereTheTreeIsWanted(t *testing.T) {
+	project := twoWorkspaces(t)
+	for config, want := range map[backend.Config]map[string]string{
+		{}:                                    {"node_modules": project.Path("node_modules"), "app/node_modules": project.Path("app/node_modules")},
+		{Mountpoint: "/v"}:                    {"": "/v"},
+		{Mountpoint: "/v", ModulesOnly: true}: {"node_modules": "/v"},
+	} {
+		if b, _ := unmounted(t, project, config); !maps.Equal(b.wanted(), want) {
+			t.Errorf("%+v wants %v", config, b.wanted())
+		}
+	}
+}
+
+func TestMountpointsThatAreRefused(t *testing.T) {
+	project := twoWorkspaces(t)
+	testenv.WriteFile(t, project.Path("app/node_modules/real/index.js"), "")
+	for mountpoint, want := range map[string]struct {
+		err  error
+		says string
+	}{
+		"":                               {inplace.ErrOccupied, "real install"},
+		project.Base:                     {backend.ErrMountpoint, "would hide the project"},
+		project.Path(".yarn/cache"):      {backend.ErrMountpoint, "cache"},
+		project.Path(".yarn/pnpmount/x"): {backend.ErrMountpoint, "state folder"},
+		project.Path("index.js"):         {backend.ErrMountpoint, "not a folder"},
+	} {
+		b, manifest := unmounted(t, project, backend.Config{Mountpoint: mountpoint})
+		if _, err := b.prepareMountpoints(manifest); !errors.Is(err, want.err) || !strings.Contains(err.Error(), want.says) {
+			t.Errorf("%q gives %v", mountpoint, err)
+		}
+	}
+}
+
+func TestALostMountpointWaitsUnlessItsWorkspaceHasComeBack(t *testing.T) {
+	project := twoWorkspaces(t)
+	b, _ := unmounted(t, project, backend.Config{Private: true})
+	now := time.Now().Add(time.Second)
+	b.lost = map[string]loss{"app/node_modules": {mounted: now, noticed: now}}
+	if !b.mayBeDeleting(time.Time{}) || b.mayBeDeleting(now.Add(time.Second)) {
+		t.Error("want one wait for a workspace that is as it was")
+	}
+	b.lost["app/node_modules"] = loss{mounted: now.Add(-time.Hour), noticed: now}
+	if b.mayBeDeleting(time.Time{}) {
+		t.Error("want no wait for a workspace that was written since")
+	}
+	testenv.Must(t, os.RemoveAll(project.Path("app")))
+	if err := b.claimOne(nil, "app/node_modules", project.Path("app/node_modules")); err == nil || !strings.Contains(err.Error(), "is gone") {
+		t.Errorf("a workspace that is gone gives %v", err)
+	}
+}
