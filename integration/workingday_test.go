@@ -189,7 +189,7 @@ func (d *day) useGit() string {
 	name, git := pickNamed(d, map[string]string{
 		"checkout":          "git checkout -q " + otherBranch,
 		"checkout by force": "git checkout -qf " + otherBranch,
-		"commit":            "git add -A packages; git commit -qm work",
+		"commit":            "git add -A packages ':!*node_modules*'; git commit -qm work",
 		"stash":             "git stash -qu; git stash drop -q",
 		"stash and pop":     "git stash -qu; git stash pop -q",
 		"clean":             "git clean -qfd",
@@ -203,7 +203,7 @@ func (d *day) useGit() string {
 
 func (d *day) rename() string {
 	// What git could not remove of an earlier folder would be in the way, and is gone after an install.
-	const rename = "if [ -e packages/b/package.json ]; then mv -T packages/b packages/c; else mv -T packages/c packages/b; fi; git add -A packages"
+	const rename = "if [ -e packages/b/package.json ]; then mv -T packages/b packages/c; else mv -T packages/c packages/b; fi; git add -A packages ':!*node_modules*'"
 	d.do(rename, rename)
 	return "rename"
 }
