@@ -37,6 +37,7 @@ func randomObject(random *rand.Rand, choices string, depth int) string {
 }
 
 func TestExportsAndImportsAgreeWithRuntime(t *testing.T) {
+	testenv.Slow(t)
 	files := map[string]string{
 		"package.json":        `{"name": "root", "workspaces": ["w/*"]}`,
 		"zipped/package.json": `{"name": "zipped", "version": "1.0.0"}`,
@@ -96,6 +97,7 @@ var oddPackage = map[string]string{
 }
 
 func TestCornersAgreeWithRuntime(t *testing.T) {
+	testenv.Slow(t)
 	files := map[string]string{
 		"package.json": `{"name": "root", "dependencies": {"zipped": "file:./zipped", "virtual": "portal:./virtual", "linked": "link:./linked",
 			"gone": "link:./gone", "gatsby": "file:./gatsby", "middle": "file:./middle", "same": "link:./virtual"}}`,

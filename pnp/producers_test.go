@@ -41,6 +41,7 @@ func asUTF16(text string) string {
 }
 
 func TestEveryYarn(t *testing.T) {
+	testenv.Slow(t)
 	split := map[string]string{"pnpEnableInlining": "false"}
 	moved := map[string]string{"pnpEnableInlining": "false", "pnpDataPath": "./data.json"}
 	for name, c := range map[string]struct {

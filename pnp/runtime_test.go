@@ -140,6 +140,7 @@ func requireCodes(t *testing.T, seen map[pnp.ErrorCode]int, codes ...pnp.ErrorCo
 }
 
 func TestAgreesWithRuntime(t *testing.T) {
+	testenv.Slow(t)
 	for sample, rounds := range map[string]int{"monorepo": 1000, "webapp": 1000} {
 		for mode, settings := range map[string]map[string]string{"strict": nil, "loose": {"pnpMode": "loose"}} {
 			t.Run(sample+"/"+mode, func(t *testing.T) {

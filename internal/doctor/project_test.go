@@ -54,6 +54,7 @@ func only(t *testing.T, pattern string) string {
 }
 
 func TestFreshInstallsAreHealthy(t *testing.T) {
+	testenv.Slow(t)
 	for _, yarn := range testenv.Yarns {
 		wantHealthy(t, testenv.Install(t, "monorepo", testenv.Options{Yarn: yarn}).Dir)
 	}

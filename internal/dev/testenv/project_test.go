@@ -23,6 +23,7 @@ func TestMonorepoRunsUnderEachYarn(t *testing.T) {
 }
 
 func TestInstallsShareNothing(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	options := testenv.Options{Folder: "it's é", Settings: map[string]string{"enableGlobalCache": "true"}}
 	damaged := testenv.Install(t, "monorepo", options)

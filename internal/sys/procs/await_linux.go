@@ -25,7 +25,7 @@ func (p Process) AwaitOpens(dir string, names []string, opened func()) {
 	}
 	if events >= 0 {
 		// Closing takes the kernel milliseconds, for which the caller need not wait.
-		defer func() { go unix.Close(events) }() //nolint:errcheck // Nothing was written.
+		defer func() { go unix.Close(events) }()
 		_, _ = unix.InotifyAddWatch(events, dir, unix.IN_OPEN)
 	}
 	p.await(events, func() {

@@ -105,6 +105,7 @@ func TestRefusals(t *testing.T) {
 }
 
 func TestWhatYarnWrites(t *testing.T) {
+	testenv.Slow(t)
 	for _, yarn := range testenv.Yarns {
 		t.Run(yarn, func(t *testing.T) {
 			project := testenv.Install(t, "monorepo", testenv.Options{Yarn: yarn})
