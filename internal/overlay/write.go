@@ -42,7 +42,8 @@ func (x edit) target(path string) (target, error) {
 		return t, err
 	}
 	t.Entry, err = x.stat(&p)
-	if t.exists = err == nil; err == syscall.ENOENT { //nolint:errorlint // Only stat's own miss.
+	t.exists = err == nil
+	if err == syscall.ENOENT { //nolint:errorlint // Only stat's own miss.
 		err = nil
 	}
 	return t, err

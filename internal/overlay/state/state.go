@@ -155,7 +155,9 @@ func (s *Store) checkVersion() error {
 		}
 		return nil
 	}
-	if version = strings.TrimSpace(version); err == nil && version != formatVersion || nofollow.IsAbsent(err) {
+	version = strings.TrimSpace(version)
+	isUnknown := err == nil && version != formatVersion
+	if isUnknown || nofollow.IsAbsent(err) {
 		return fmt.Errorf("%w: %s has format version %.20q, and this pnpmount knows only %s; upgrade pnpmount, or move the folder away",
 			ErrUnusable, s.dir, version, formatVersion)
 	}

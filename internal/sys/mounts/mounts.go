@@ -184,7 +184,8 @@ func Resolve(path string) (string, error) {
 		if links++; links > maxLinks {
 			return "", fmt.Errorf("%s: %w", path, unix.ELOOP)
 		}
-		if done = filepath.Dir(next); filepath.IsAbs(target) {
+		done = filepath.Dir(next)
+		if filepath.IsAbs(target) {
 			done = "/"
 		}
 		rest = paths.Join(target, after)
