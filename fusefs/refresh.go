@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"syscall"
 
 	"pnpmount/internal/base/paths"
 	"pnpmount/internal/overlay"
@@ -188,9 +189,21 @@ func (n *node) compare(descends func(*overlay.Entry) bool) (stale []string, chan
 	f.topology.RLock()
 	defer f.topology.RUnlock()
 	known, misses := n.Children(), n.cachedMisses()
+	// Of what cannot be read just now, a zip's cached bytes are the best there is. But a real file
+	// may be gone, and a write to it would be lost.
+	doubt := func(name string, child *node) {
+		if child.IsDir() {
+			folders = append(folders, child)
+		} else if child.Mode() == syscall.S_IFREG && !child.isFrozen() {
+			stale = append(stale, name)
+		}
+	}
 	dir, err := n.entry()
 	if err != nil {
-		return nil, nil, nil
+		for name, inode := range known {
+			doubt(name, nodeOf(inode))
+		}
+		return stale, nil, folders
 	}
 	for name, inode := range known {
 		if dir.InProject() && !inode.IsDir() {
@@ -205,7 +218,7 @@ func (n *node) compare(descends func(*overlay.Entry) bool) (stale []string, chan
 		case child == nil && (err == nil || n.GetChild(name) != inode):
 			stale = append(stale, name)
 		case child == nil:
-			// It cannot be read just now, and what is cached of it is the best there is.
+			doubt(name, nodeOf(inode))
 		case !child.IsDir() && e.IsWritten():
 			changed = append(changed, child)
 		case child.IsDir() && !e.IsWritten() && descends(&e):

@@ -87,3 +87,17 @@ func TestAProjectThatIsMovedOrDeletedCanBeUnmounted(t *testing.T) {
 	u.unmount(view)
 	u.sh(project.Base, "test ! -e project")
 }
+
+func TestAWriteAfterTheCacheAndTheStateFolderAreCleanedFailsOrLasts(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), smallProject(t)
+	modules, saved := u.mount(project.Dir, "--modules-only"), u.tempDir()
+	u.sh(project.Dir, "cp -a .yarn/cache "+saved)
+	u.sh(modules, "echo old | tee zipped/index.js >zipped/lib/a.js; cat zipped/index.js zipped/lib/a.js")
+	u.sh(project.Dir, "rm -r .yarn/cache; rm -r .yarn/pnpmount")
+	u.await(modules, "! cat zipped/index.js zipped/lib/a.js | grep -q old")
+	wrote := u.attempt(modules, "echo new >zipped/lib/a.js").ExitCode == 0
+	u.sh(project.Dir, "cp -a "+saved+"/cache .yarn")
+	u.await(modules, "test -e zipped/cli.js")
+	u.wantOutput(modules, "cat zipped/lib/a.js", map[bool]string{true: "new", false: "a"}[wrote])
+}

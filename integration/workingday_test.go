@@ -156,10 +156,14 @@ func (d *day) install() string {
 
 func (d *day) fill() string {
 	name, install := pickNamed(d, d.fillers())
+	wasMounted := !d.isOccupied()
 	result := d.do(freshLockfile+d.somewhere(install), "")
 	d.sh(d.Dir, ": >yarn.lock; rm -f package-lock.json")
 	if result.ExitCode == 0 {
 		d.await(d.Dir, `! grep -q " $PWD/node_modules " /proc/mounts`)
+	}
+	// Over another linker's real tree, Yarn by itself can leave a package out.
+	if result.ExitCode == 0 && wasMounted {
 		d.sh(d.Dir, "test -f node_modules/dep/index.js")
 	}
 	return name
