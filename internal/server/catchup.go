@@ -158,6 +158,10 @@ func (f *follower) checkLinker(dir string, last *plan, lacksManifest bool) error
 	const cure = "run `yarn install` with nodeLinker set to pnp, or `pnpmount unmount`"
 	linker, settings := yarn.ConfiguredLinker(dir)
 	installed := lastInstall(dir)
+	// A checkout deletes the manifest and makes it anew, which may have happened since it was missed.
+	if lacksManifest && hasManifest(dir) {
+		return nil
+	}
 	// The environment can overrule the settings, as a PnP install after their change has shown.
 	if !linker.FillsModules() || !lacksManifest && installed.After(watch.ChangeTime(settings)) {
 		f.toleratedLinker = linker
@@ -169,6 +173,13 @@ func (f *follower) checkLinker(dir string, last *plan, lacksManifest bool) error
 		return fmt.Errorf("%w: it was installed with another linker; %s", errNotPnP, cure)
 	}
 	return nil
+}
+
+func hasManifest(dir string) bool {
+	return slices.ContainsFunc(yarn.Manifests, func(name string) bool {
+		info, err := os.Stat(filepath.Join(dir, name))
+		return err == nil && info.Mode().IsRegular()
+	})
 }
 
 // lastInstall returns when Yarn last wrote one of its own files, or 1970.

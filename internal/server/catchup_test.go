@@ -105,3 +105,11 @@ func TestTheFolderIsFollowedAndNotItsName(t *testing.T) {
 	testenv.Must(t, os.RemoveAll(moved))
 	wantRound(t, f, failed, "has been deleted")
 }
+
+func TestAManifestThatACheckoutHasPutBackIsNoOtherLinkersInstall(t *testing.T) {
+	f, _, project := newFollower(t, false)
+	project.Refabricate(t, testenv.Package{Name: "b"})
+	if err := f.checkLinker(project.Dir, f.plan.Load(), true); err != nil {
+		t.Error(err)
+	}
+}
