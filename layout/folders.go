@@ -154,7 +154,14 @@ func (g *graph) assignFolders(shown []*instance) error {
 
 // importsOf leaves out the devDependencies of a workspace that serves as a library.
 func (g *graph) importsOf(inst *instance) []edge {
-	if inst == g.user || !g.isWorkspace(inst) {
+	if inst == g.user {
+		return inst.edges
+	}
+	return g.importsAsLibrary(inst)
+}
+
+func (g *graph) importsAsLibrary(inst *instance) []edge {
+	if !g.isWorkspace(inst) {
 		return inst.edges
 	}
 	manifest, err := inst.source.readManifest()

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/base/shell"
 	"pnpmount/internal/sys/nofollow"
 )
 
@@ -82,12 +83,11 @@ func nodeLauncher(link string) string {
 }
 
 func shellLauncher(interpreter []string, link string) string {
-	quote := func(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
 	for i, word := range interpreter {
-		interpreter[i] = quote(word)
+		interpreter[i] = shell.Quote(word)
 	}
 	return fmt.Sprintf("#!/bin/sh\nexec %s \"$(CDPATH= cd -P -- \"$(dirname -- \"$0\")\" && pwd)\"/%s \"$@\"\n",
-		strings.Join(interpreter, " "), quote(link))
+		strings.Join(interpreter, " "), shell.Quote(link))
 }
 
 // head returns the first bytes of a file of the package. It reports false if it cannot read them.

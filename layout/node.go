@@ -46,7 +46,8 @@ type Node struct {
 	generated *generated
 }
 
-// A generated file is made when it is looked up: a command in .bin, or the link for a bundled package.
+// A generated file is made when it is looked up: a command in .bin, the link for a bundled package,
+// or the script before esbuild.
 type generated struct {
 	link   string
 	script string
@@ -107,6 +108,9 @@ func (n Node) DiskPath() string {
 	if origin := n.Origin(); origin == Planned || origin == Zipped {
 		return ""
 	}
+	if n.rel == esbuildBeside && n.wrapsEsbuild() {
+		return n.esbuildOnDisk()
+	}
 	return paths.Join(n.home.instance.source.path, n.rel)
 }
 
@@ -137,6 +141,9 @@ func (n Node) Lookup(name string) (Node, error) {
 			return child, nil
 		}
 		return Node{}, ErrHidden
+	case child.rel == esbuildBinary && n.wrapsEsbuild():
+		child.generated = &generated{script: n.esbuildScript()}
+		return child, nil
 	case n.home.instance.source.origin != Zipped:
 		return child, nil
 	}
@@ -236,6 +243,9 @@ func (n Node) listContent() ([]string, error) {
 	names, err := nofollow.List(paths.Join(n.home.instance.source.path, n.rel))
 	if n.Origin() == Planned && nofollow.IsAbsent(err) {
 		return nil, nil
+	}
+	if n.rel == path.Dir(esbuildBeside) && n.wrapsEsbuild() {
+		names = append(names, path.Base(esbuildBeside))
 	}
 	slices.Sort(names)
 	return slices.DeleteFunc(names, func(name string) bool {

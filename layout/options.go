@@ -31,6 +31,9 @@ type Options struct {
 	ModulesOnly bool
 	// Shared closes to other users each package whose real files they could not reach.
 	Shared bool
+	// EsbuildStarter is a program through which esbuild's binary is started, with that binary's path
+	// and its arguments. It is for a tree beside which the manifest is visible.
+	EsbuildStarter string
 	// Hide lists real paths that the tree must neither show nor touch, such as its own mountpoint.
 	Hide []string
 }
