@@ -3,6 +3,8 @@
 package integration
 
 import (
+	"fmt"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -151,6 +153,58 @@ func TestRunFallsBackWhereTheKernelRefuses(t *testing.T) {
 	u.own(project.Base)
 	u.command.User = nil
 	// The kernel gives no user namespace to a process in a chroot.
-	script := `mount --rbind / "$1"; chroot --userspec 65534:65534 "$1" sh -ec '! unshare -U true; cd "$0"; pnpmount run zipped; test ! -e node_modules' "$0"`
+	script := `mount --rbind / "$1"; chroot --userspec 65534:65534 "$1" sh -ec 'if unshare -U true; then exit 1; fi; cd "$0"; pnpmount run zipped; test ! -e node_modules' "$0"`
 	wantText(t, u.command.Output(t, "unshare", "-m", "sh", "-ec", script, project.Dir, testenv.TempDir(t)), "ran")
+}
+
+func TestRunStopsWithItsCommand(t *testing.T) {
+	t.Parallel()
+	inEachRunMode(t, func(t *testing.T, u *user, project *testenv.Project) {
+		wantStopsAlong(t, u.in(project.Dir), "pnpmount")
+	})
+}
+
+// wantStopsAlong takes the words that start pnpmount.
+func wantStopsAlong(t *testing.T, in testenv.Command, program string, args ...string) {
+	t.Helper()
+	const script = `trap 'echo heard' USR1; trap 'exit 7' TERM; echo $$; kill -TSTP $$; echo first; kill -STOP $$; while sleep 0.05; do :; done`
+	process := in.Start(t, program, append(args, "run", "sh", "-c", script)...)
+	awaitStop := func(printed string) {
+		t.Helper()
+		testenv.Eventually(t, "it stops", func() bool { return strings.Contains(process.Printed(), printed) && isStopped(t, process.PID()) })
+	}
+	awaitStop("\n")
+	command, err := strconv.Atoi(strings.TrimSpace(process.Printed()))
+	testenv.Must(t, err)
+	process.Signal(t, syscall.SIGCONT)
+	awaitStop("first")
+	testenv.Must(t, syscall.Kill(command, syscall.SIGCONT))
+	process.Signal(t, syscall.SIGUSR1)
+	testenv.Eventually(t, "it goes on with its command", func() bool { return strings.Contains(process.Printed(), "heard") })
+	process.Signal(t, syscall.SIGTSTP)
+	testenv.Eventually(t, "both stop", func() bool { return isStopped(t, command) && isStopped(t, process.PID()) })
+	testenv.Must(t, syscall.Kill(-process.PID(), syscall.SIGCONT))
+	process.Signal(t, syscall.SIGTERM)
+	if result := process.Wait(t); result.ExitCode != 7 {
+		t.Error(result)
+	}
+}
+
+func isStopped(t *testing.T, pid int) bool {
+	t.Helper()
+	return strings.Contains(testenv.ReadFile(t, fmt.Sprintf("/proc/%d/status", pid)), "State:\tT")
+}
+
+func TestRunFindsBinariesBelowAColon(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), smallProject(t)
+	u.wantOutput(project.Base, "mv "+project.Dir+" a:b; cd a:b; pnpmount run zipped; pnpmount run --keep-pnp zipped", "ran ran")
+}
+
+func TestRootsFilesAreRootsWithoutANamespace(t *testing.T) {
+	t.Parallel()
+	u, project := newOrdinaryUser(t), smallProject(t)
+	u.own(project.Base)
+	u.unmountAtEnd(project.Dir)
+	u.wantOutput(project.Dir, "pnpmount run stat -c %u /etc/passwd; pnpmount run --no-namespace sh -c 'stat -c %u /etc/passwd; zipped'", "65534 0 ran")
 }

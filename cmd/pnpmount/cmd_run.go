@@ -14,8 +14,9 @@ import (
 )
 
 type runOptions struct {
-	project string
-	layout  layout.Options
+	project              string
+	layout               layout.Options
+	keepPnP, noNamespace bool
 }
 
 func newRunCommand() *cobra.Command {
@@ -26,11 +27,13 @@ func newRunCommand() *cobra.Command {
 		Long: `Run one command with node_modules in place, in a private mount namespace and without root.
 
 node_modules/.bin leads PATH, the current workspace's first, and Yarn's PnP hooks are taken out of
-the environment. Where namespaces are denied, the project is mounted in place while the command runs.
+the environment. The scripts and binaries that Yarn starts there use the tree too, and so does
+esbuild. Where namespaces are denied, the project is mounted in place while the command runs.
 
 The exit code is the command's, or 128 plus the signal that ended it. It is 127 if the command is
 not found, 126 if it cannot be run, and one of those in "pnpmount --help" if the mount fails.`,
 		Example: `  pnpmount run flow check
+  pnpmount run yarn build
   pnpmount run --project ~/src/site -- hugo --minify
   "scripts": { "flow": "pnpmount run flow" }`,
 		Args:                  takes(cobra.MinimumNArgs(1)),
@@ -41,6 +44,8 @@ not found, 126 if it cannot be run, and one of those in "pnpmount --help" if the
 	cmd.Flags().SetInterspersed(false)
 	cmd.Flags().StringVar(&options.project, "project", ".", "any `DIR` inside the project")
 	_ = cmd.MarkFlagDirname("project")
+	cmd.Flags().BoolVar(&options.keepPnP, "keep-pnp", false, "leave Yarn's scripts and esbuild to Plug'n'Play")
+	cmd.Flags().BoolVar(&options.noNamespace, "no-namespace", false, "mount in place for everyone to see, so that ssh and sudo work without root")
 	addTreeFlags(cmd, &options.layout, func([]string) string { return options.project })
 	return cmd
 }
@@ -54,17 +59,24 @@ func runRun(options runOptions, command []string) error {
 		return err
 	}
 	options.layout.For = layout.WorkspaceAt(manifest, options.project)
-	status, err := run.Run(run.Job{Manifest: manifest, Layout: options.layout, Command: command})
-	switch {
-	case err != nil:
+	job := run.Job{Manifest: manifest, Layout: options.layout, Command: command, KeepPnP: options.keepPnP, Shared: options.noNamespace}
+	status, err := run.Run(job, warn)
+	if err != nil {
 		return err
-	case !status.Signaled():
-		return exitWith(status.ExitStatus())
-	case status.Signal() == syscall.SIGINT:
+	}
+	return exitWith(endLike(status))
+}
+
+// endLike returns the exit code that stands for a command's end.
+func endLike(status syscall.WaitStatus) int {
+	if !status.Signaled() {
+		return status.ExitStatus()
+	}
+	if status.Signal() == syscall.SIGINT {
 		// A shell ends its loop or script only if Ctrl-C has killed its child.
 		signal.Reset(syscall.SIGINT)
 		_ = syscall.Kill(os.Getpid(), syscall.SIGINT)
 		time.Sleep(100 * time.Millisecond)
 	}
-	return exitWith(exitSignal + int(status.Signal()))
+	return exitSignal + int(status.Signal())
 }

@@ -28,7 +28,7 @@ func play() int {
 		return 0
 	}
 	paceCollector()
-	if code, ok := run.Continue(run.Reporter{Warn: warn, Fail: fail}); ok {
+	if code, ok := run.Continue(run.Reporter{Warn: warn, Fail: fail, End: endLike}); ok {
 		return code
 	}
 	args := os.Args[1:]

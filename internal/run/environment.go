@@ -2,29 +2,98 @@ package run
 
 import (
 	"cmp"
+	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"pnpmount/internal/base/paths"
 	"pnpmount/internal/project"
 	"pnpmount/internal/yarn"
+	"pnpmount/pnp"
 )
 
-// environment returns what the command gets, from the caller's variables and working directory.
-func (job Job) environment() []string {
+// prepare returns the job as its server is to get it, and the command's environment.
+func (job Job) prepare(warn func(string)) (Job, []string) {
+	bins, err := fitForPath(job.binFolders(workingDir()))
+	if err != nil {
+		warn("the project's path has a colon, so its binaries cannot be put on PATH: " + err.Error())
+	}
+	environ := yarn.WithoutPnP(os.Environ(), bins)
+	if job.isForYarn {
+		environ = yarn.ForScript(os.Environ(), bins)
+	}
+	if job.KeepPnP {
+		return job, environ
+	}
+	k, err := job.makeKit()
+	if err != nil {
+		warn("Yarn's scripts and esbuild will use Plug'n'Play: " + err.Error())
+		return job, environ
+	}
+	if !job.Shared {
+		job.Layout.EsbuildStarter = filepath.Join(k.folder, starterFile)
+	}
+	return job, k.plugin.AddTo(withoutDaemons(environ, job.Manifest), k.folder)
+}
+
+func workingDir() string {
 	here, _ := os.Getwd()
 	if physical, err := filepath.EvalSymlinks(here); err == nil {
-		here = physical
+		return physical
 	}
-	var bins []string
+	return here
+}
+
+// binFolders returns those of a folder's workspace and of the workspaces above it, the closest first.
+func (job Job) binFolders(dir string) (bins []string) {
 	for _, folder := range project.ModulesFolders(job.Manifest) {
 		workspace := filepath.Dir(folder)
-		isNear := workspace == job.Project || paths.Holds(workspace, cmp.Or(job.Layout.Workspace, here))
+		isNear := workspace == job.Project || paths.Holds(workspace, cmp.Or(job.Layout.Workspace, dir))
 		if isNear {
 			bins = append(bins, filepath.Join(folder, ".bin"))
 		}
 	}
 	slices.SortFunc(bins, func(a, b string) int { return len(b) - len(a) })
-	return yarn.WithoutPnP(os.Environ(), bins)
+	return bins
+}
+
+// fitForPath replaces each folder that has a colon, which PATH cannot hold, with a link to it.
+func fitForPath(folders []string) (fit []string, failure error) {
+	for _, folder := range folders {
+		if strings.Contains(folder, ":") {
+			var err error
+			if folder, err = linkTo(folder); err != nil {
+				failure = err
+				continue
+			}
+		}
+		fit = append(fit, folder)
+	}
+	return fit, failure
+}
+
+func linkTo(folder string) (string, error) {
+	links, err := listableFolder("links")
+	if err != nil {
+		return "", err
+	}
+	link := filepath.Join(links, digest(folder))
+	if err := os.Symlink(folder, link); err != nil && !errors.Is(err, fs.ErrExist) {
+		return "", err
+	}
+	return link, nil
+}
+
+// withoutDaemons keeps Nx from leaving a process behind that has lost its node_modules, and that the
+// next run's Nx would ask to load plugins.
+func withoutDaemons(environ []string, manifest *pnp.Manifest) []string {
+	const variable = "NX_DAEMON="
+	isChosen := slices.ContainsFunc(environ, func(v string) bool { return strings.HasPrefix(v, variable) })
+	if isChosen || !slices.ContainsFunc(manifest.Packages(), func(p *pnp.Package) bool { return p.Locator.Name == "nx" }) {
+		return environ
+	}
+	return append(environ, variable+"false")
 }

@@ -74,10 +74,10 @@ func startLauncher(job Job, first stage, environ []string) (line *os.File, launc
 	return nil, nil, errors.Join(errDenied, line.Close())
 }
 
-func runPrivately(job Job) (syscall.WaitStatus, error) {
+func runPrivately(job Job, environ []string) (syscall.WaitStatus, error) {
 	caught := catchSignals()
 	defer signal.Stop(caught)
-	line, launcher, err := startLauncher(job, launching, job.environment())
+	line, launcher, err := startLauncher(job, launching, environ)
 	if err != nil {
 		return 0, err
 	}
@@ -116,6 +116,12 @@ func listen(line io.Reader, reports chan<- os.Signal) (outcome error) {
 }
 
 func continueInNamespace(b brief, user Reporter) int {
+	switch b.Stage {
+	case startingEsbuild:
+		return user.finish(startEsbuild(b, user.Warn))
+	case covering:
+		return user.finish(runCovered(b, user.Warn))
+	}
 	line := os.NewFile(uintptr(b.Line), "line")
 	if b.Stage == serving {
 		return serve(b, line, user)
@@ -139,18 +145,22 @@ func continueInNamespace(b brief, user Reporter) int {
 			return user.Fail(err)
 		}
 	}
-	return user.Fail(execute(b.Command))
+	return user.Fail(b.execute())
 }
 
 func prepareNamespace(b brief) error {
-	// Mounts made outside still arrive, and none made here leaves. Ubuntu refuses even this.
+	if err := detachNamespace(); err != nil || b.Stage == probing {
+		return err
+	}
+	return startServer(b)
+}
+
+// detachNamespace lets mounts made outside still arrive, and none made here leave. Ubuntu refuses even this.
+func detachNamespace() error {
 	if unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, "") != nil {
 		return errDenied
 	}
-	if b.Stage == probing {
-		return nil
-	}
-	return startServer(b)
+	return nil
 }
 
 // startServer returns once the mounts are ready.
@@ -188,7 +198,8 @@ func serve(b brief, line *os.File, user Reporter) int {
 	// The server is in the command's process group. It outlasts every signal to that, and reports
 	// them, which is how the first process tells them from those sent to itself alone.
 	caught := catchSignals()
-	signal.Ignore(unix.SIGTSTP, unix.SIGTTIN, unix.SIGTTOU)
+	signal.Notify(caught, unix.SIGTSTP)
+	signal.Ignore(unix.SIGTTIN, unix.SIGTTOU)
 	go func() {
 		for s := range caught {
 			number, _ := s.(syscall.Signal)

@@ -8,17 +8,20 @@
 //
 // The server cannot start the command itself: a process that starts a child in its own mount can
 // deadlock. Where namespaces are denied, the runs of a project share one mount in place instead.
+//
+// Yarn and esbuild would go back to Plug'n'Play by themselves. A kit of small files keeps them on
+// the tree, and calls this program again:
+//
+//	Yarn's plugin         asks what the tree holds, and starts a further run for a workspace that
+//	                      needs another tree
+//	esbuild's starter     runs esbuild in a namespace of its own, in which the manifest is covered
 package run
 
 import (
 	"errors"
-	"fmt"
-	"io/fs"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"runtime"
-	"slices"
 	"syscall"
 
 	"pnpmount/internal/control"
@@ -30,14 +33,7 @@ import (
 	"pnpmount/pnp"
 )
 
-var (
-	// ErrNotFound reports a command that is not on PATH.
-	ErrNotFound = errors.New("command not found")
-	// ErrNotRunnable reports a command that was found, but cannot be run.
-	ErrNotRunnable = errors.New("cannot run")
-
-	errDenied = errors.New("namespaces are denied")
-)
+var errDenied = errors.New("namespaces are denied")
 
 // A Job is a command and the tree that it is to see.
 type Job struct {
@@ -46,6 +42,13 @@ type Job struct {
 	// Layout's Workspace is an absolute path, or empty.
 	Layout  layout.Options
 	Command []string `json:"-"`
+	// KeepPnP leaves Yarn's scripts and esbuild to Plug'n'Play.
+	KeepPnP bool
+	// Shared mounts in place for everyone to see, as is done anyway where namespaces are denied.
+	Shared bool
+
+	// isForYarn is set for a run that the plugin has started, whose environment is a script's.
+	isForYarn bool
 }
 
 // A brief tells a process that [Run] has started what to do. Its arguments are the command.
@@ -64,12 +67,19 @@ const (
 	launching stage = "launch"
 	serving   stage = "serve"
 	executing stage = "execute"
+
+	// The kit starts these.
+	describing      stage = "describe"
+	entering        stage = "enter"
+	startingEsbuild stage = "esbuild"
+	// This one is in esbuild's namespace.
+	covering stage = "cover"
 )
 
 var inner = role.Role[brief]{Name: "run"}
 
 // Run returns how the command has ended.
-func Run(job Job) (syscall.WaitStatus, error) {
+func Run(job Job, warn func(string)) (syscall.WaitStatus, error) {
 	job.Project = job.Manifest.Dir()
 	if err := mounts.CheckDevice(); err != nil {
 		return 0, err
@@ -80,31 +90,55 @@ func Run(job Job) (syscall.WaitStatus, error) {
 	// The kernel kills the command when the thread that started it ends.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	status, err := runPrivately(job)
-	if errors.Is(err, errDenied) {
-		return runShared(job)
+	if job.Shared {
+		return runShared(job, warn)
+	}
+	status, err := runPrivately(job.prepare(warn))
+	switch {
+	case errors.Is(err, errDenied) && job.isForYarn:
+		return 0, errors.New("this workspace needs a tree of its own, and a further namespace is denied; start `pnpmount run` in its folder")
+	case errors.Is(err, errDenied):
+		return runShared(job, warn)
 	}
 	// The server cannot where its namespace has a copy of a mount that has since gone outside.
 	inplace.Sweep(job.Project, project.ModulesFolders(job.Manifest))
 	return status, err
 }
 
-// A Reporter tells the user of warnings and errors. Fail returns an error's exit code.
+// A Reporter tells the user of warnings and errors. Fail returns an error's exit code, and End that
+// of a command.
 type Reporter struct {
 	Warn func(string)
 	Fail func(error) int
+	End  func(syscall.WaitStatus) int
+}
+
+func (r Reporter) finish(status syscall.WaitStatus, err error) int {
+	if err != nil {
+		return r.Fail(err)
+	}
+	return r.End(status)
 }
 
 // Continue does the work of a process that [Run] has started, and returns its exit code. It reports
 // false in any other process.
 func Continue(user Reporter) (code int, isInner bool) {
+	if watched, isWaker := waker.Given(); isWaker {
+		watched.wake()
+		return 0, true
+	}
 	b, isInner := inner.Given()
-	b.Command = os.Args[1:]
-	switch {
-	case !isInner:
+	if !isInner {
 		return 0, false
-	case b.Stage == executing:
-		return user.Fail(execute(b.Command)), true
+	}
+	b.Command = os.Args[1:]
+	switch b.Stage {
+	case executing:
+		return user.Fail(b.execute()), true
+	case describing:
+		return user.Fail(b.printTree(os.Stdout)), true
+	case entering:
+		return user.finish(b.enter(user.Warn)), true
 	}
 	return continueInNamespace(b, user), true
 }
@@ -117,27 +151,4 @@ func (b brief) process(next stage, environ []string) (*exec.Cmd, error) {
 		process.Stdin, process.Stdout, process.Stderr = os.Stdin, os.Stdout, os.Stderr
 	}
 	return process, err
-}
-
-// execute becomes the command, and returns only if it cannot.
-func execute(command []string) error {
-	path, err := exec.LookPath(command[0])
-	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%s: %w in node_modules/.bin or on PATH; add its package with `yarn add`", command[0], ErrNotFound)
-	}
-	if err == nil || errors.Is(err, exec.ErrDot) {
-		if err = replaceProcess(path, command); errors.Is(err, syscall.ENOEXEC) {
-			// It has no #! line, which Yarn lets a JavaScript file leave out.
-			return execute(append([]string{interpreterFor(path), path}, command[1:]...))
-		}
-	}
-	return fmt.Errorf("%w %s: %w", ErrNotRunnable, command[0], err)
-}
-
-func interpreterFor(script string) string {
-	real, _ := filepath.EvalSymlinks(script)
-	if slices.Contains([]string{".js", ".cjs", ".mjs"}, filepath.Ext(real)) {
-		return "node"
-	}
-	return "sh"
 }

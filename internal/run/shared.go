@@ -9,8 +9,6 @@ import (
 	"syscall"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"pnpmount/internal/backend"
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
@@ -25,7 +23,9 @@ const LeaseFlag = "for-runs"
 const stopPatience = 5 * time.Second
 
 // runShared mounts in place for everyone to see, unless that is done already.
-func runShared(job Job) (syscall.WaitStatus, error) {
+func runShared(job Job, warn func(string)) (syscall.WaitStatus, error) {
+	// One tree has to do for all workspaces.
+	job.Shared, job.Layout.For = true, ""
 	lease, err := attachShared(job)
 	if err != nil {
 		return 0, err
@@ -33,7 +33,8 @@ func runShared(job Job) (syscall.WaitStatus, error) {
 	if lease != nil {
 		defer lease.Release(stopPatience)
 	}
-	command, err := brief{Job: job}.process(executing, job.environment())
+	job, environ := job.prepare(warn)
+	command, err := brief{Job: job}.process(executing, environ)
 	if err != nil {
 		return 0, err
 	}
@@ -65,7 +66,7 @@ func attachShared(job Job) (*control.Conn, error) {
 		case !found:
 			return nil, errors.New("the serving process keeps ending; `pnpmount --foreground` shows why")
 		case !slices.Equal(s.Options, flags):
-			return nil, fmt.Errorf("%s is %w in place with other flags (%s), and this machine denies a private mount; use the same flags, or: pnpmount unmount %s",
+			return nil, fmt.Errorf("%s is %w in place with other flags (%s), and this run can have no private mount; use the same flags, or: pnpmount unmount %s",
 				job.Project, backend.ErrMounted, strings.Join(s.Options, " "), printable.Word(job.Project))
 		case !s.ForRuns || s.Socket == "":
 			return nil, nil
@@ -78,16 +79,4 @@ func attachShared(job Job) (*control.Conn, error) {
 			return nil, s.Explain(err)
 		}
 	}
-}
-
-// isFromTerminal guesses that a signal with a key of its own came from the keyboard, if this
-// process is in the foreground.
-func isFromTerminal(s os.Signal) bool {
-	terminal, err := os.Open("/dev/tty")
-	if err != nil {
-		return false
-	}
-	defer terminal.Close()
-	group, err := unix.IoctlGetInt(int(terminal.Fd()), unix.TIOCGPGRP)
-	return err == nil && group == unix.Getpgrp() && (s == syscall.SIGINT || s == syscall.SIGQUIT)
 }

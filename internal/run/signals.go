@@ -1,18 +1,26 @@
 package run
 
 import (
+	"errors"
 	"os"
 	"os/exec"
 	"os/signal"
+	"slices"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
+
+var passedOn = []os.Signal{
+	syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM, syscall.SIGWINCH,
+}
 
 // catchSignals takes over the signals that are passed on, but for those that the caller has set to
 // be ignored, as nohup does.
 func catchSignals() chan os.Signal {
 	caught := make(chan os.Signal, 16)
-	for _, s := range []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGUSR1, syscall.SIGUSR2} {
+	for _, s := range passedOn {
 		if !signal.Ignored(s) {
 			signal.Notify(caught, s)
 		}
@@ -20,27 +28,70 @@ func catchSignals() chan os.Signal {
 	return caught
 }
 
-// supervise waits for the command, and passes on each signal unless it had it too.
+// supervise waits for the command, stops when it stops, and passes on each signal unless it had it too.
 //
 // The terminal sends Ctrl-C to the whole process group, and many tools take a second one for an
 // order to quit without cleaning up.
-func supervise(command *exec.Cmd, caught <-chan os.Signal, hadItToo func(os.Signal) bool) syscall.WaitStatus {
-	ended := make(chan struct{})
-	go func() {
-		defer close(ended)
-		_ = command.Wait() // The status tells the same.
-	}()
+func supervise(command *exec.Cmd, caught chan os.Signal, hadItToo func(os.Signal) bool) syscall.WaitStatus {
+	// Had this been caught before the command's start, that could not have inherited an order to ignore it.
+	signal.Notify(caught, syscall.SIGTSTP)
+	changes := make(chan syscall.WaitStatus)
+	go reportChanges(command.Process.Pid, changes)
 	for {
 		select {
 		case s := <-caught:
 			if !hadItToo(s) {
 				_ = command.Process.Signal(s)
 			}
-		case <-ended:
-			status, _ := command.ProcessState.Sys().(syscall.WaitStatus)
-			return status
+		case status := <-changes:
+			if !status.Stopped() {
+				return status
+			}
+			dropStops(caught, hadItToo)
+			stopAlong(command.Process, status.StopSignal())
 		}
 	}
+}
+
+// reportChanges sends each stop of a child, and then its end.
+func reportChanges(pid int, changes chan<- syscall.WaitStatus) {
+	for {
+		var status syscall.WaitStatus
+		if _, err := syscall.Wait4(pid, &status, syscall.WUNTRACED, nil); errors.Is(err, syscall.EINTR) {
+			continue
+		}
+		if changes <- status; !status.Stopped() {
+			return
+		}
+	}
+}
+
+// dropStops forgets the orders to stop that are waiting, which would stop the command again once it goes on.
+func dropStops(caught chan os.Signal, hadItToo func(os.Signal) bool) {
+	for range len(caught) {
+		s := <-caught
+		if s == syscall.SIGTSTP {
+			// A report that is left over would be taken for that of the next one.
+			hadItToo(s)
+			continue
+		}
+		select {
+		case caught <- s:
+		default:
+		}
+	}
+}
+
+// isFromTerminal guesses that a signal which terminals send came from one, if this process is in the
+// foreground.
+func isFromTerminal(s os.Signal) bool {
+	terminal, err := os.Open("/dev/tty")
+	if err != nil {
+		return false
+	}
+	defer terminal.Close()
+	group, err := unix.IoctlGetInt(int(terminal.Fd()), unix.TIOCGPGRP)
+	return err == nil && group == unix.Getpgrp() && slices.Contains([]os.Signal{syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTSTP, syscall.SIGWINCH}, s)
 }
 
 // confirmedBy takes a signal for the group's if another member reports it too.

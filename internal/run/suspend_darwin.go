@@ -1,0 +1,9 @@
+package run
+
+import (
+	"os"
+	"syscall"
+)
+
+// stopSelf returns when the process is continued.
+func stopSelf(syscall.Signal) { _ = syscall.Kill(os.Getpid(), syscall.SIGSTOP) }

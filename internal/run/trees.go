@@ -1,0 +1,110 @@
+package run
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"path/filepath"
+	"syscall"
+
+	"pnpmount/archive"
+	"pnpmount/internal/base/paths"
+	"pnpmount/internal/project"
+	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/yarn"
+	"pnpmount/layout"
+	"pnpmount/pnp"
+)
+
+// To Yarn's plugin, a tree's name is just a word to hand back. It is the tree's options, as JSON.
+
+// printTree answers the plugin. It plans the tree again, which gives the same one, so that a run whose
+// command never starts Yarn pays nothing.
+func (job Job) printTree(out io.Writer) error {
+	var tree *yarn.Tree
+	isNamed := len(job.Command) > 0
+	if isNamed || job.isMounted() {
+		var err error
+		if job, err = job.reopen(); err != nil {
+			return err
+		}
+		if tree, err = job.describe(); err != nil {
+			return err
+		}
+	}
+	return json.NewEncoder(out).Encode(tree)
+}
+
+func (job Job) isMounted() bool {
+	top := job.Project
+	if workspace := job.Layout.Workspace; workspace != "" && !paths.Holds(top, workspace) {
+		top = workspace
+	}
+	return mounts.IsMounted(filepath.Join(top, yarn.Modules))
+}
+
+// reopen reads the manifest for a stage that the plugin has started. If that has arguments, the first
+// is the name of a tree.
+func (job Job) reopen() (_ Job, err error) {
+	if len(job.Command) > 0 {
+		job.Layout = layout.Options{}
+		if err := json.Unmarshal([]byte(job.Command[0]), &job.Layout); err != nil {
+			return job, err
+		}
+		job.Command = job.Command[1:]
+	}
+	job.Manifest, err = project.OpenAt(job.Project)
+	return job, err
+}
+
+func (job Job) describe() (*yarn.Tree, error) {
+	options := job.Layout
+	options.InPlace = true
+	tree, err := project.Plan(job.Manifest, archive.NewCache(archive.Limits{}), options)
+	if err != nil {
+		return nil, err
+	}
+	described := &yarn.Tree{Homes: map[string]string{}, Others: map[string]string{}, LeftToPnP: []string{}}
+	for _, p := range job.Manifest.Packages() {
+		if home, isPresent := tree.Home(p.Locator); isPresent {
+			described.Homes[p.Locator.String()] = filepath.Join(tree.Dir(), home)
+		}
+	}
+	for _, workspace := range job.Manifest.Workspaces() {
+		switch fit := tree.Fit(workspace); {
+		case job.Shared && fit == layout.LeftOut:
+			described.LeftToPnP = append(described.LeftToPnP, workspace.String())
+		case !job.Shared && fit != layout.Fits:
+			name, err := json.Marshal(job.layoutFor(job.Manifest.Package(workspace), fit))
+			if err != nil {
+				return nil, err
+			}
+			described.Others[workspace.String()] = string(name)
+		}
+	}
+	return described, nil
+}
+
+// layoutFor returns the options of the tree that is planned for a workspace.
+func (job Job) layoutFor(workspace *pnp.Package, fit layout.Fit) layout.Options {
+	options := job.Layout
+	if options.Workspace == "" && fit != layout.LeftOut {
+		options.For = layout.WorkspaceAt(job.Manifest, workspace.Location)
+		return options
+	}
+	options.Workspace, options.For = workspace.Location, ""
+	options.KeepPaths = options.KeepPaths && paths.Holds(job.Project, workspace.Location)
+	return options
+}
+
+// enter is a further run, for a workspace that needs another tree than the one that is mounted.
+func (job Job) enter(warn func(string)) (syscall.WaitStatus, error) {
+	job, err := job.reopen()
+	if err != nil {
+		return 0, err
+	} else if len(job.Command) == 0 {
+		return 0, errors.New("the plugin has named no command")
+	}
+	job.isForYarn = true
+	return Run(job, warn)
+}
