@@ -234,6 +234,13 @@ func (d *day) editPackage() string {
 
 func (d *day) kill() string {
 	servers := d.servers()
+	// None comes back while the project has no manifest.
+	if len(servers) == 0 && !fileExists(d.Path(".pnp.cjs")) {
+		return "kill, with no server left"
+	}
+	if len(servers) == 0 {
+		d.t.Fatal("the project is installed, and nothing could be mounted")
+	}
 	victim := pick(d, slices.Sorted(maps.Keys(servers))...)
 	d.history = append(d.history, "kill the server of "+victim)
 	testenv.Must(d.t, syscall.Kill(servers[victim], syscall.SIGKILL))
