@@ -158,7 +158,7 @@ func (l *lister) read() (listing, error) {
 	case l.verdict == callers.ShowNothing:
 		return newListing(f.listForInstall(&l.entry, names)), nil
 	case l.entry.TellsOfWriter():
-		f.callers.Of(l.thread).NoteListing(&l.entry)
+		f.callers.Of(l.thread).WasShown(&l.entry, names)
 	}
 	if len(names) == 0 && l.dir.hidesFromGit(&l.entry, l.thread) {
 		// Git removes a folder in which it ignores nothing.

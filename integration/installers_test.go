@@ -3,6 +3,7 @@
 package integration
 
 import (
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -154,6 +155,25 @@ func TestAnUnknownYarnKeepsEditsAndLeavesTheTreeWhole(t *testing.T) {
 			w.wantSources(before)
 		})
 	}
+}
+
+func TestAnUnknownYarnThatFindsNothingToDeleteSucceedsHoweverSlowItIs(t *testing.T) {
+	t.Parallel()
+	w := newWorkshop(t, testenv.Yarn3)
+	w.sh(w.Dir, "git checkout -q published")
+	w.mountInPlace(w.Dir)
+	// The new manifest brings the packages back before Yarn gets to its look for .store.
+	dawdle := filepath.Join(w.tempDir(), "dawdle.cjs")
+	testenv.WriteFile(t, dawdle, `const fs = require("fs");
+		for (const name of ["exists", "lstat", "stat", "readdir"]) {
+			const original = fs[name];
+			fs[name] = (path, ...rest) => String(path).endsWith("/.store")
+				? setTimeout(original, 1000, path, ...rest)
+				: original(path, ...rest);
+		}`)
+	w.attempt(w.Dir, "rm -rf node_modules packages/*/node_modules")
+	w.sh(w.Dir, "NODE_OPTIONS='--require "+dawdle+"' "+w.unknownYarn())
+	w.await(w.Dir, "test -e node_modules/dep/index.js")
 }
 
 func TestAnUnknownYarnDropsAPackageWhoseZipItHasDeleted(t *testing.T) {

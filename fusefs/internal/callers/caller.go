@@ -23,6 +23,8 @@ type Caller struct {
 
 	table *Table
 	facts func() facts
+	// foundEmpty is set once it has found nothing to delete. The packages may be back by its next request.
+	foundEmpty atomic.Bool
 
 	mu      sync.Mutex // guards the rest
 	history history
@@ -49,6 +51,15 @@ func (c *Caller) Lists(folder string) Verdict {
 	return c.history.list(c.facts(), folder, time.Now())
 }
 
+// WasShown is called with the real listing of a folder.
+func (c *Caller) WasShown(dir *overlay.Entry, names []string) {
+	c.NoteListing(dir)
+	isDeletable := func(name string) bool { return !yarn.IsSpared(name) }
+	if dir.IsModules() && !slices.ContainsFunc(names, isDeletable) && c.HasEmptiedModules() {
+		c.foundEmpty.Store(true)
+	}
+}
+
 // WasShownNothing is called at the end of a listing with the verdict [ShowNothing].
 func (c *Caller) WasShownNothing(folder string) {
 	c.mu.Lock()
@@ -62,7 +73,7 @@ func (c *Caller) WasShownNothing(folder string) {
 // Misses is called after a lookup of a telling name has found nothing. If that shows the process to
 // be an install with PnP, all that it has deleted is back on return.
 func (c *Caller) Misses(name string) Verdict {
-	hasCleaned := name == yarn.Store && (!c.LastRemoval().IsZero() || c.HasEmptiedModules())
+	hasCleaned := name == yarn.Store && (!c.LastRemoval().IsZero() || c.foundEmpty.Load())
 	c.mu.Lock()
 	verdict := c.history.miss(c.facts(), name, hasCleaned)
 	hasLinked := c.history.hasLinked
