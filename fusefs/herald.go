@@ -2,6 +2,7 @@ package fusefs
 
 import (
 	"context"
+	"strings"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fs"
@@ -47,7 +48,7 @@ func (n *node) lookUpForHerald(ctx context.Context, dir *overlay.Entry, name str
 	case known == nil && a.kind == herald.Added:
 		return nil, syscall.ENOENT, true
 	case known == nil && a.kind == herald.Removed:
-		return n.introduceMadeUp(ctx, a.mode|0o755, "", out), 0, true
+		return n.introduceMadeUp(ctx, a.mode|0o755, strings.NewReader(""), 0, out), 0, true
 	}
 	return nil, 0, false
 }

@@ -1,7 +1,6 @@
 package fusefs
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"syscall"
@@ -70,10 +69,4 @@ func (m *Mount) refuseInstall(c *callers.Caller) error {
 	const format = "refused %s (pid %d), which was installing into node_modules: that would overwrite sources, and vanish with the mount; " +
 		"run `pnpmount unmount` or leave `pnpmount run`, and install in the project itself"
 	return &overlay.Refusal{Reason: fmt.Sprintf(format, c.Process.Name(), c.Process.PID), Cause: syscall.EROFS}
-}
-
-// passesOver reports whether an error is that of a package whose zip is gone, and the caller is to
-// find nothing there instead.
-func (f *FileSystem) passesOver(err error, thread uint32) bool {
-	return errors.Is(err, syscall.EIO) && f.callers.Of(thread).PassesOverUnreadable()
 }

@@ -201,6 +201,9 @@ func (n *node) remove(ctx context.Context, name string, isDir bool) syscall.Errn
 func (n *node) removeAs(c *callers.Caller, name string, isDir bool) error {
 	child := nodeOf(n.GetChild(name))
 	if child != nil && child.has(isMadeUp) {
+		if standIn, ok := child.content.(unreadable); ok {
+			return standIn.err
+		}
 		return nil
 	}
 	path, err := n.pathFor(c, name, false)

@@ -181,10 +181,10 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs
 	n.flags.Or(wasEntered)
 	dir, err := n.entry()
 	if err != nil {
-		return nil, n.mount.fs.errno(err)
+		return n.failLookup(ctx, name, err, out)
 	}
 	if request, _ := fuse.FromContext(ctx); name == gitignore && n.hidesFromGit(&dir, request.Pid) {
-		return n.introduceMadeUp(ctx, syscall.S_IFREG|0o444, ignoreAllText, out), 0
+		return n.introduceMadeUp(ctx, syscall.S_IFREG|0o444, strings.NewReader(ignoreAllText), len(ignoreAllText), out), 0
 	}
 	if inode, errno, answered := n.lookUpForHerald(ctx, &dir, name, out); answered {
 		return inode, errno
@@ -195,7 +195,7 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs
 		out.SetEntryTimeout(forever)
 	}
 	if err != nil {
-		return nil, n.mount.fs.errno(err)
+		return n.failLookup(ctx, name, err, out)
 	}
 	return n.introduce(ctx, child, &e, out), 0
 }
@@ -264,10 +264,10 @@ func (n *node) introduce(ctx context.Context, child *node, e *overlay.Entry, out
 }
 
 // introduceMadeUp makes a node for one caller's eyes. The kernel must ask about it at each use.
-func (n *node) introduceMadeUp(ctx context.Context, mode uint32, text string, out *fuse.EntryOut) *fs.Inode {
+func (n *node) introduceMadeUp(ctx context.Context, mode uint32, content layout.Content, size int, out *fuse.EntryOut) *fs.Inode {
 	f := n.mount.fs
 	number := f.numbers.of(fileattr.ID{Volume: "\x00made up", Number: f.madeUp.Add(1)})
-	child := &node{mount: n.mount, content: strings.NewReader(text), mode: mode, size: int64(len(text))}
+	child := &node{mount: n.mount, content: content, mode: mode, size: int64(size)}
 	child.shown.Store(number)
 	child.flags.Or(isMadeUp)
 	n.NewInode(ctx, child, fs.StableAttr{Mode: mode & syscall.S_IFMT, Ino: number})

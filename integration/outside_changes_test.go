@@ -101,3 +101,24 @@ func TestAWriteAfterTheCacheAndTheStateFolderAreCleanedFailsOrLasts(t *testing.T
 	u.await(modules, "test -e zipped/cli.js")
 	u.wantOutput(modules, "cat zipped/lib/a.js", map[bool]string{true: "new", false: "a"}[wrote])
 }
+
+func TestNodeDoesNotPassOverAPackageWhoseZipIsGone(t *testing.T) {
+	t.Parallel()
+	files := map[string]string{"lib/deep/b.js": "module.exports = __filename"}
+	wanted := testenv.Package{Name: "dep", Version: "2.0.0", Files: files}
+	u, project := newUser(t), testenv.Fabricate(t,
+		testenv.Package{Name: "root", Workspace: ".", Dependencies: map[string]string{"dep": "1.0.0"}},
+		testenv.Package{Name: "app", Workspace: "app", Dependencies: map[string]string{"dep": "2.0.0"}},
+		testenv.Package{Name: "dep", Files: files}, wanted)
+	view, zip := u.mount(project.Dir), project.Zip(wanted)
+	u.sh("/", "mv "+zip+" "+project.Base+"/saved")
+	u.await(view, "! ls app/node_modules/dep")
+	for _, request := range []string{"dep", "dep/lib/deep/b", "dep/package.json"} {
+		u.wantFailure(view+"/app", `node -e 'require("`+request+`")'`, "EIO")
+	}
+	u.wantFailure(view+"/app", `node -e 'fs.unlinkSync("node_modules/dep/index.js")'`, "EIO")
+	u.wantFailure(view+"/app", "stat node_modules/dep/lib", "Input/output error")
+
+	u.sh("/", "mv "+project.Base+"/saved "+zip)
+	u.await(view+"/app", `node -p 'require("dep") + require("dep/lib/deep/b")' | grep -q '^dep@2.0.0.*/app/node_modules/'`)
+}

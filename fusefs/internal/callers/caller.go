@@ -117,6 +117,9 @@ func (c *Caller) PassesOverUnreadable() bool {
 	return c.facts().isNode && c.facts().worksInProject && slices.ContainsFunc(c.Tree().Sources(), hasJustChanged)
 }
 
+// IsNode reports whether the process runs Node's executable.
+func (c *Caller) IsNode() bool { return c.facts().isNode }
+
 // IsGit reports whether the process goes by git's name.
 func (c *Caller) IsGit() bool {
 	name := c.Process.Name()
