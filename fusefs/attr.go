@@ -1,6 +1,7 @@
 package fusefs
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -43,7 +44,8 @@ func (n *node) Getattr(_ context.Context, _ fs.FileHandle, out *fuse.AttrOut) sy
 		return 0
 	}
 	if !n.fillFromDescriptor(&out.Attr) {
-		return staleIfMissing(f.errno(err))
+		// If the whole project is gone, that is the cause to give.
+		return staleIfMissing(f.errno(cmp.Or(f.verify(), err)))
 	}
 	return 0
 }

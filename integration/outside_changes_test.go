@@ -84,6 +84,7 @@ func TestAProjectThatIsMovedOrDeletedCanBeUnmounted(t *testing.T) {
 	u.sh(project.Base, "test ! -e moved/node_modules; rm -r moved")
 	u.await("/", "! ls "+view)
 	u.wantFailure("/", "mkdir "+view+"/node_modules/.cache", "Input/output error")
+	u.wantFailure("/", "stat --cached=never "+view, "Input/output error")
 	u.unmount(view)
 	u.sh(project.Base, "test ! -e project")
 }

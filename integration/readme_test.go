@@ -18,6 +18,7 @@ func TestReadme(t *testing.T) {
 	u.command.Env = append(u.command.Env, "GOBIN="+bin, "FLOW_TEMP_DIR="+temp)
 	clone, ownProject := cloneCheckout(t), installPassingFlow(t)
 	u.unmountAtEnd(filepath.Join(clone, "example"))
+	withYarn := u.inProject(ownProject)
 	u.unmountAtEnd(filepath.Join(temp, "view"))
 	here := strings.NewReplacer("/tmp/", temp+"/")
 
@@ -30,7 +31,7 @@ func TestReadme(t *testing.T) {
 			case "scripts/demo":
 				wantText(t, u.sh(clone, line), "Cannot find module 'semver'", "/node_modules/semver/index.js")
 			case "pnpmount":
-				u.sh(ownProject.Dir, line)
+				withYarn.Output(t, "sh", "-ec", line)
 			default:
 				u.sh(clone, line)
 			}
