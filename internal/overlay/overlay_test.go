@@ -26,10 +26,15 @@ type fixture struct {
 func newFixture(t *testing.T) fixture {
 	t.Helper()
 	files := map[string]string{"lib/a.js": "a", "lib/b.js": "b"}
-	project := testenv.Fabricate(t, testenv.Package{Name: "zipped", Files: files}, testenv.Package{Name: "live", Workspace: "../live", Files: files})
+	return newFixtureOf(t, layout.Options{}, testenv.Package{Name: "zipped", Files: files}, testenv.Package{Name: "live", Workspace: "../live", Files: files})
+}
+
+func newFixtureOf(t *testing.T, options layout.Options, packages ...testenv.Package) fixture {
+	t.Helper()
+	project := testenv.Fabricate(t, packages...)
 	manifest, err := pnp.Open(project.Dir)
 	testenv.Must(t, err)
-	tree, err := layout.New(manifest, archive.NewCache(archive.Limits{}), layout.Options{})
+	tree, err := layout.New(manifest, archive.NewCache(archive.Limits{}), options)
 	testenv.Must(t, err)
 	store, err := state.Open(project.Dir, false)
 	testenv.Must(t, err)

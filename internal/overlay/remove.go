@@ -26,6 +26,9 @@ func (w *Writer) Remove(path string, isDir bool) error {
 	}
 	return w.edit(func(x edit) error {
 		t, err := x.target(path)
+		if err == nil && x.wasSweptThroughTwin(&t) {
+			return nil
+		}
 		if err == nil {
 			err = x.checkRemoval(&t, isDir)
 		}
@@ -78,7 +81,10 @@ func (x edit) erase(t *target) error {
 	}
 	defer x.announce(t)
 	if t.coversLower && t.upperWins() {
-		return x.whiteOut(t)
+		if !x.sweepsTwins(t) {
+			return x.whiteOut(t)
+		}
+		x.sweep.marked = append(x.sweep.marked, t.path)
 	}
 	var err error
 	if t.presence == inTree && t.part.Path == "" {

@@ -24,6 +24,8 @@ type sweep struct {
 	aside map[unit]*state.Kept
 	// unfinished holds the zipped and unplugged packages that have lost some files, with their paths.
 	unfinished map[unit]string
+	// marked holds the paths in twins that were given a mark for a whiteout, in their order.
+	marked []string
 
 	// removedWhole holds the paths of the packages, links and other entries of the plan that are gone.
 	removedWhole    map[string]bool
@@ -141,7 +143,7 @@ func (w *Writer) HasEmptiedModules() bool {
 // UndoSweep is for a writer that has turned out to be an install. It brings back the edits that the
 // writer has deleted, and all that anyone has marked as removed. It reports whether there was any.
 func (w *Writer) UndoSweep() (changed bool, err error) {
-	changed, err = w.endSweep(func(x edit, s *sweep, u unit) error { return x.bringBack(u, s.aside[u]) })
+	changed, err = w.endSweep(nil, func(x edit, s *sweep, u unit) error { return x.bringBack(u, s.aside[u]) })
 	w.Store().AnnounceInstall()
 	return w.Restore() || changed, err
 }
@@ -150,7 +152,12 @@ func (w *Writer) UndoSweep() (changed bool, err error) {
 // that are half gone, and reports true. The edits of the others are discarded, unless the process
 // may have been an install: then they stay among the kept copies.
 func (w *Writer) EndSweep(mayBeInstall bool) (changed bool, err error) {
-	_, err = w.endSweep(func(x edit, s *sweep, u unit) error {
+	settleMarks := func(x edit, s *sweep) error {
+		changed = len(s.marked) > 0
+		wasCutShort := s.wasCutShort()
+		return x.settleMarks(s, func(u unit) bool { return s.unfinished[u] != "" && !wasCutShort })
+	}
+	_, err = w.endSweep(settleMarks, func(x edit, s *sweep, u unit) error {
 		_, isUnfinished := s.unfinished[u]
 		switch kept := s.aside[u]; {
 		case isUnfinished && s.wasCutShort():
@@ -167,9 +174,9 @@ func (w *Writer) EndSweep(mayBeInstall bool) (changed bool, err error) {
 	return changed, err
 }
 
-// endSweep calls settle for each unit that was set aside or is unfinished, and reports whether there
-// was a sweep.
-func (w *Writer) endSweep(settle func(edit, *sweep, unit) error) (bool, error) {
+// endSweep calls first, unless that is nil, and then settle for each unit that was set aside or is
+// unfinished. It reports whether there was a sweep.
+func (w *Writer) endSweep(first func(edit, *sweep) error, settle func(edit, *sweep, unit) error) (bool, error) {
 	w.editing.Lock()
 	defer w.editing.Unlock()
 	s := w.sweep
@@ -181,6 +188,9 @@ func (w *Writer) endSweep(settle func(edit, *sweep, unit) error) (bool, error) {
 		return true, nil // It was cleaned away too, and must not come back for this.
 	}
 	return true, w.editLocked(func(x edit) (failures error) {
+		if first != nil {
+			failures = first(x, s)
+		}
 		for u, kept := range s.aside {
 			if _, isUnfinished := s.unfinished[u]; kept != nil || isUnfinished {
 				failures = errors.Join(failures, settle(x, s, u))

@@ -12,6 +12,8 @@ import (
 // A Writer makes the changes of one process.
 type Writer struct {
 	*FS
+	// WorksInParallel tells whether the process may be deleting in many folders at once. It may be nil.
+	WorksInParallel func() bool
 
 	mu sync.Mutex
 	// These hold when the process last listed each live folder, and each workspace's node_modules.

@@ -62,6 +62,7 @@ func (t *Table) Of(id uint32) *Caller {
 		t.prune()
 		c = &Caller{Writer: t.files.NewWriter(), Process: process, table: t}
 		c.facts = sync.OnceValue(func() facts { return learn(process, t.files.Tree().Project()) })
+		c.WorksInParallel = c.IsNode
 		t.processes[process] = c
 	}
 	t.threads[id] = thread{c, time.Now()}
