@@ -193,6 +193,7 @@ linters:
             - pnpmount/archive$
             - pnpmount/pnp$
             - pnpmount/layout$
+            - pnpmount/internal/overlay/state$
             - pnpmount/internal/project
             - pnpmount/internal/backend
             - pnpmount/internal/control$

@@ -114,6 +114,19 @@ func TestMountsComeBackWithPnP(t *testing.T) {
 	}
 }
 
+func TestAnInstallAfterAnotherInstallersMendsAViewToo(t *testing.T) {
+	t.Parallel()
+	w := newWorkshop(t, testenv.Yarn4)
+	w.sh(w.Dir, "yarn install")
+	view := w.mount(w.Dir)
+	w.mountInPlace(w.Dir)
+	w.endServersAtEnd(w.Dir)
+	w.sh(w.Dir, w.fillers()["npm"])
+	w.sh(view, "rm -rf node_modules/dep")
+	w.sh(w.Dir, "rm package-lock.json; : >yarn.lock; "+w.unknownYarn())
+	w.await(view, "test -e node_modules/dep/index.js")
+}
+
 func TestAProjectThatOnlyTheEnvironmentMakesPnPStaysMounted(t *testing.T) {
 	t.Parallel()
 	w := newWorkshop(t, testenv.Yarn4)

@@ -11,6 +11,7 @@ import (
 
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
+	"pnpmount/internal/overlay/state"
 	"pnpmount/internal/project"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/watch"
@@ -55,6 +56,14 @@ func (f *follower) catchUp(ctx context.Context, due work) outcome {
 	return whole
 }
 
+// announceInstall tells the project's views of the install that has made room again, which no mount
+// was there to see.
+func (f *follower) announceInstall() {
+	if store, err := state.Open(f.Tree().Project(), true); err == nil {
+		store.AnnounceInstall()
+	}
+}
+
 func (f *follower) place(ctx context.Context) (problems []string) {
 	wasAway := f.backend.IsAway()
 	if wasAway {
@@ -66,6 +75,7 @@ func (f *follower) place(ctx context.Context) (problems []string) {
 	isAway := f.backend.IsAway()
 	if wasAway && !isAway {
 		f.log.Print("mounted again")
+		f.announceInstall()
 	}
 	switch {
 	case err == nil:
