@@ -117,7 +117,7 @@ func TestMountsComeBackWithPnP(t *testing.T) {
 func TestAnInstallAfterAnotherInstallersMendsAViewToo(t *testing.T) {
 	t.Parallel()
 	w := newWorkshop(t, testenv.Yarn4)
-	w.sh(w.Dir, "yarn install")
+	w.sh(w.Dir, "git checkout -q published; yarn install; : >yarn.lock")
 	view := w.mount(w.Dir)
 	w.mountInPlace(w.Dir)
 	w.endServersAtEnd(w.Dir)
