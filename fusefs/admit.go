@@ -111,10 +111,16 @@ func (m *Mount) noteMade(c *callers.Caller, path string) {
 	}
 }
 
+// isInToolsCache reports whether a path leads through a dot-folder in node_modules that tools have made.
+func isInToolsCache(path string) bool {
+	isDotted := strings.Contains("/"+path, "/"+yarn.Modules+"/.")
+	isOurs := strings.Contains(path, "/.bin") || strings.Contains(path, "/"+decoy)
+	return isDotted && !isOurs
+}
+
 // admitRemoval guards the sources behind an inset view.
 func (m *Mount) admitRemoval(c *callers.Caller, path string) error {
-	isCache := strings.Contains("/"+path, "/"+yarn.Modules+"/.") && !strings.Contains(path, "/.bin") && !strings.Contains(path, "/"+decoy)
-	if m.inset == nil || isCache {
+	if m.inset == nil || isInToolsCache(path) {
 		return nil
 	}
 	if isOwn := c.TakeMade(path); !isOwn && m.isOutsider(c) {
