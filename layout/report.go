@@ -5,9 +5,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/base/printable"
 	"pnpmount/pnp"
 )
 
@@ -70,10 +70,7 @@ func (t *Tree) checkZips() error {
 
 func abridge(items []string) string {
 	const shown = 5
-	if len(items) <= shown {
-		return strings.Join(items, ", ")
-	}
-	return fmt.Sprintf("%s and %d more", strings.Join(items[:shown], ", "), len(items)-shown)
+	return printable.Abridge(items, shown)
 }
 
 // Exposed returns the real paths outside the project that the tree shows. Zips in the form of

@@ -37,8 +37,5 @@ func (r Report) Remarks() []string {
 
 func abridge(names []string) string {
 	const shown = 20
-	if len(names) <= shown {
-		return strings.Join(names, ", ")
-	}
-	return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
+	return printable.Abridge(names, shown)
 }
