@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/yarn/packagejson"
 	"pnpmount/internal/yarn/yarnlock"
 )
@@ -156,9 +156,4 @@ func (r *Resolver) whyAbsent(p *Package) string {
 	return fmt.Sprintf("%s is missing from %s; %s", name, ResolveVirtual(p.Location), cure)
 }
 
-func enumerate(items []string) string {
-	if len(items) > maxNamed {
-		return fmt.Sprintf("%s and %d more", strings.Join(items[:maxNamed], ", "), len(items)-maxNamed)
-	}
-	return strings.Join(items, ", ")
-}
+func enumerate(items []string) string { return printable.Abridge(items, maxNamed) }
