@@ -87,6 +87,9 @@ func (n *node) fillFrozen(out *fuse.Attr) {
 // this also has it dropped after a change that kept both.
 func (n *node) describe(e *overlay.Entry, out *fuse.Attr) {
 	n.fill(&e.Attr, out)
+	if e.IsDir() && attrTimeout(e) == briefly {
+		n.mount.fs.briefs.note(n)
+	}
 	if !e.IsRegular() || !e.IsVolatile() || e.Content() != nil {
 		return
 	}

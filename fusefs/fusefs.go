@@ -90,6 +90,7 @@ type FileSystem struct {
 	announcer   announcer
 	faults      faultLog
 	trimmer     trimmer
+	briefs      briefs
 
 	// topology is held for reading while a node's path is in use, and for writing while paths
 	// change their meaning: in a rename, and for a new tree.

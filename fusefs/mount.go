@@ -4,6 +4,7 @@ import (
 	"os"
 	"runtime/debug"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/hanwen/go-fuse/v2/fs"
@@ -29,6 +30,8 @@ type Mount struct {
 
 // Mount shows the folder at a path of the tree at a mountpoint. Requests are answered from when it
 // returns. To unmount, use the system's own means.
+//
+// The mountpoint /dev/fd/N stands for a mount that another process has made with that descriptor.
 func (f *FileSystem) Mount(path, mountpoint string) (*Mount, error) {
 	top, err := f.files.Stat(path)
 	if err != nil {
@@ -45,6 +48,9 @@ func (f *FileSystem) Mount(path, mountpoint string) (*Mount, error) {
 	}
 
 	options := &fs.Options{MountOptions: f.mountOptions(), NullPermissions: true, RootStableAttr: &fs.StableAttr{Ino: number}}
+	if strings.HasPrefix(mountpoint, "/dev/fd/") {
+		options.DirectMount, options.DirectMountStrict = false, false
+	}
 	server, err := fuse.NewServer(&protocol{RawFileSystem: fs.NewNodeFS(m.root, options), mount: m}, mountpoint, &options.MountOptions)
 	if err != nil {
 		return nil, err

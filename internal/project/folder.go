@@ -25,6 +25,18 @@ func Hold(path string) (*Folder, error) {
 	return f, unix.Fstat(int(file.Fd()), &f.held)
 }
 
+// A FolderID tells a folder from any other that exists.
+type FolderID struct{ Device, Inode uint64 }
+
+// IDAt returns the zero ID if there is nothing at a path, or if that leads through a link.
+func IDAt(path string) FolderID {
+	st, err := nofollow.Lstat(path)
+	if err != nil {
+		return FolderID{}
+	}
+	return FolderID{uint64(st.Dev), st.Ino} //nolint:unconvert // It has 32 bits on macOS.
+}
+
 // IsAt reports whether a path leads to this folder, and not through a link in its former place.
 func (f *Folder) IsAt(path string) bool {
 	st, err := nofollow.Lstat(path)

@@ -160,7 +160,7 @@ func Work() {
 }
 
 func repeat(change Change) {
-	folder, err := nofollow.Pin(string(change.Dir))
+	folder, err := openFolder(string(change.Dir))
 	if err != nil {
 		return
 	}

@@ -22,7 +22,12 @@ const readyFD = 3
 // StartDaemon runs this program with args. It returns what the daemon gave to [Ready], or else an
 // [ExitError] with the daemon's code.
 func StartDaemon(args []string, stdout, stderr io.Writer) (message string, err error) {
-	daemon, err := Daemon.Command(struct{}{}, os.Environ(), args...)
+	return Daemon.StartDaemon(struct{}{}, args, stdout, stderr)
+}
+
+// StartDaemon is [StartDaemon] for a daemon that has a role of its own.
+func (r Role[Brief]) StartDaemon(brief Brief, args []string, stdout, stderr io.Writer) (message string, err error) {
+	daemon, err := r.Command(brief, os.Environ(), args...)
 	if err != nil {
 		return "", err
 	}
@@ -52,20 +57,27 @@ func StartDaemon(args []string, stdout, stderr io.Writer) (message string, err e
 // withholdDescriptors keeps the daemon from inheriting the caller's pipes and locks, for which the
 // caller would then wait in vain.
 func withholdDescriptors() (restore func()) {
-	var inheritable []uintptr
+	inheritable := Inheritable()
+	for _, fd := range inheritable {
+		unix.CloseOnExec(fd)
+	}
+	return func() {
+		for _, fd := range inheritable {
+			_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFD, 0)
+		}
+	}
+}
+
+// Inheritable returns the descriptors above standard error that a child would get.
+func Inheritable() (descriptors []int) {
 	entries, _ := os.ReadDir("/dev/fd")
 	for _, e := range entries {
 		fd, _ := strconv.Atoi(e.Name())
 		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > 2 && err == nil && flags&unix.FD_CLOEXEC == 0 {
-			unix.CloseOnExec(fd)
-			inheritable = append(inheritable, uintptr(fd))
+			descriptors = append(descriptors, fd)
 		}
 	}
-	return func() {
-		for _, fd := range inheritable {
-			_, _ = unix.FcntlInt(fd, unix.F_SETFD, 0)
-		}
-	}
+	return descriptors
 }
 
 // Ready lets the parent go, and sends further output to the log. It fails if the parent has gone,
@@ -87,6 +99,8 @@ func Redirect(to *os.File) error {
 // BecomeServer sets what belongs to the whole process: a server holds on to no folder, and the
 // kernel has applied each caller's own umask to the modes that it is sent.
 func BecomeServer() {
+	// The parent waits until every holder of this has closed it.
+	unix.CloseOnExec(readyFD)
 	unix.Umask(0)
 	_ = os.Chdir("/")
 }

@@ -29,6 +29,8 @@ type Watcher struct {
 	events  *fsnotify.Watcher // nil if the kernel has none to give
 	changes chan []string
 	done    chan struct{}
+	// mark is nil until the first Flush.
+	mark *os.File
 
 	mu      sync.Mutex
 	folders map[string]bool     // guarded by mu, like the rest
@@ -59,6 +61,7 @@ func (w *Watcher) Close() {
 	close(w.done)
 	if w.events != nil {
 		_ = w.events.Close()
+		_ = w.mark.Close()
 	}
 }
 

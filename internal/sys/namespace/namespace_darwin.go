@@ -1,0 +1,5 @@
+package namespace
+
+import "syscall"
+
+func ways(syscall.Signal) []*syscall.SysProcAttr { return nil }
