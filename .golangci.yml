@@ -180,7 +180,9 @@ linters:
             - pnpmount/internal/base/
             - pnpmount/internal/sys/
             - pnpmount/internal/yarn
+            - pnpmount/layout$
             - pnpmount/internal/project
+            - pnpmount/internal/backend$
             - golang.org/x/sys/unix
         server:
           list-mode: strict
@@ -210,6 +212,7 @@ linters:
             - pnpmount/layout$
             - pnpmount/internal/project
             - pnpmount/internal/backend$
+            - pnpmount/internal/backend/fuse/borrower$
             - pnpmount/internal/control$
             - pnpmount/internal/server$
             - golang.org/x/sys/unix

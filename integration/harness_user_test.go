@@ -38,6 +38,7 @@ func newUser(t *testing.T) *user {
 		Env:  []string{marker, fmt.Sprintf("GORACE=log_path=%s/race atexit_sleep_ms=0", u.stateHome)},
 	}
 	t.Cleanup(func() {
+		u.endWarmServers()
 		if err := endProcessesWith(marker); err != nil {
 			t.Error(err)
 		}

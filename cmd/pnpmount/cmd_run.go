@@ -14,7 +14,7 @@ import (
 )
 
 type runOptions struct {
-	project              string
+	project, linger      string
 	layout               layout.Options
 	keepPnP, noNamespace bool
 }
@@ -29,6 +29,10 @@ func newRunCommand() *cobra.Command {
 node_modules/.bin leads PATH, the current workspace's first, and Yarn's PnP hooks are taken out of
 the environment. The scripts and binaries that Yarn starts there use the tree too, and so does
 esbuild. Where namespaces are denied, the project is mounted in place while the command runs.
+
+Runs of one project and set of flags share a server, which stays warm for the next one. It ends
+when it has been unused for --linger, or with "pnpmount unmount PROJECT". A child that outlives
+the command keeps its node_modules, and counts as use.
 
 The exit code is the command's, or 128 plus the signal that ended it. It is 127 if the command is
 not found, 126 if it cannot be run, and one of those in "pnpmount --help" if the mount fails.`,
@@ -46,11 +50,16 @@ not found, 126 if it cannot be run, and one of those in "pnpmount --help" if the
 	_ = cmd.MarkFlagDirname("project")
 	cmd.Flags().BoolVar(&options.keepPnP, "keep-pnp", false, "leave Yarn's scripts and esbuild to Plug'n'Play")
 	cmd.Flags().BoolVar(&options.noNamespace, "no-namespace", false, "mount in place for everyone to see, so that ssh and sudo work without root")
+	cmd.Flags().StringVar(&options.linger, "linger", "", "keep the server for `DURATION` after its last use; 0 ends it with the command (default $"+lingerVariable+", or 10m)")
 	addTreeFlags(cmd, &options.layout, func([]string) string { return options.project })
 	return cmd
 }
 
 func runRun(options runOptions, command []string) error {
+	linger, err := chooseLinger(options.linger)
+	if err != nil {
+		return err
+	}
 	manifest, err := project.Open(options.project)
 	if err != nil {
 		return err
@@ -59,12 +68,29 @@ func runRun(options runOptions, command []string) error {
 		return err
 	}
 	options.layout.For = layout.WorkspaceAt(manifest, options.project)
-	job := run.Job{Manifest: manifest, Layout: options.layout, Command: command, KeepPnP: options.keepPnP, Shared: options.noNamespace}
+	job := run.Job{Manifest: manifest, Layout: options.layout, Command: command, KeepPnP: options.keepPnP, Shared: options.noNamespace, Linger: linger}
 	status, err := run.Run(job, warn)
 	if err != nil {
 		return err
 	}
 	return exitWith(endLike(status))
+}
+
+const lingerVariable = "PNPMOUNT_LINGER"
+
+func chooseLinger(flag string) (time.Duration, error) {
+	text, source := flag, "--linger"
+	if text == "" {
+		text, source = os.Getenv(lingerVariable), lingerVariable
+	}
+	if text == "" {
+		return run.DefaultLinger, nil
+	}
+	linger, err := time.ParseDuration(text)
+	if err != nil || linger < 0 {
+		return 0, usageErrorf("%s is %q; give a time with its unit, such as 30s, 10m or 2h, or else 0", source, text)
+	}
+	return linger, nil
 }
 
 // endLike returns the exit code that stands for a command's end.

@@ -19,7 +19,8 @@ func newStatusCommand() *cobra.Command {
 		Short: "List mounts, their health and their logs",
 		Long: `List mounts, their health and their logs.
 
-A mount is "ok", "dead" if its process is gone, or "hung" if that does not answer.`,
+A mount is "ok", "dead" if its process is gone, or "hung" if that does not answer. An "idle" one
+is kept warm for the next "pnpmount run".`,
 		Example:           "  pnpmount status --json",
 		Args:              takes(cobra.NoArgs),
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -55,6 +56,9 @@ func printStatus(s control.Status) {
 		c = red
 	}
 	about := append([]string{s.Kind}, s.Options...)
+	if s.Idle {
+		about = append(about, "idle")
+	}
 	if s.PID != 0 {
 		about = append(about, fmt.Sprint("pid ", s.PID))
 	}

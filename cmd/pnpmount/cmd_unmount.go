@@ -16,7 +16,8 @@ func newUnmountCommand() *cobra.Command {
 		Use:     "unmount PATH",
 		Aliases: []string{"umount"},
 		Short:   "Unmount a mountpoint or a project, and clear dead mounts",
-		Long: `Unmount a mountpoint, or a project's mounts in place, or else the project's views.
+		Long: `Unmount a mountpoint, or a project's mounts in place, or else the project's views. For a project it
+also ends the servers that "pnpmount run" has left idle.
 
 A mount that is in use stays, and the processes that hold it are named.`,
 		Example:           "  pnpmount unmount /mnt/nm\n  pnpmount unmount --lazy .",
@@ -39,6 +40,8 @@ func runUnmount(path string, lazy bool) error {
 			what = s.Mountpoints[0]
 		}
 		switch {
+		case s.Idle:
+			say("Ended the idle server of %s.", s.Project)
 		case len(s.Mountpoints) == 0:
 			say("Ended the process that was waiting to mount %s again.", s.Project)
 		case s.State == mounts.Dead:

@@ -8,7 +8,9 @@ import (
 	"runtime/debug"
 
 	"pnpmount/internal/backend/fuse/guard"
+	"pnpmount/internal/backend/fuse/holder"
 	"pnpmount/internal/run"
+	"pnpmount/internal/server"
 	"pnpmount/internal/sys/herald"
 )
 
@@ -27,7 +29,14 @@ func play() int {
 		herald.Work()
 		return 0
 	}
+	if line, ok := holder.Role.Given(); ok {
+		holder.Work(line)
+		return 0
+	}
 	paceCollector()
+	if order, ok := server.WarmRole.Given(); ok {
+		return fail(server.ServeWarm(order))
+	}
 	if code, ok := run.Continue(run.Reporter{Warn: warn, Fail: fail, End: endLike}); ok {
 		return code
 	}

@@ -24,9 +24,7 @@ type Config struct {
 	Mountpoint           string
 	ModulesOnly          bool
 	ReadOnly, AllowOther bool
-	// Private is set in a mount namespace of the server's own.
-	Private bool
-	Log     *log.Logger
+	Log                  *log.Logger
 }
 
 // A Backend shows one project's tree. It is safe for concurrent use.

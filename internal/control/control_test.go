@@ -1,7 +1,6 @@
 package control
 
 import (
-	"encoding/json"
 	"errors"
 	"slices"
 	"strings"
@@ -63,9 +62,9 @@ func TestRequestsAndLeases(t *testing.T) {
 	}
 
 	later := connect(t, l).socket
-	testenv.Must(t, json.NewEncoder(later).Encode(Request{Version: Version + 1, Verb: Stop}))
-	var reply Reply
-	testenv.Must(t, json.NewDecoder(later).Decode(&reply))
+	testenv.Must(t, later.Send(Request{Version: Version + 1, Verb: Stop}))
+	reply, err := later.Receive()
+	testenv.Must(t, err)
 	if reply.Version != Version || !strings.Contains(reply.Error, "version") {
 		t.Errorf("a later version gets %+v", reply)
 	}

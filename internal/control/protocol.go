@@ -11,19 +11,28 @@
 //	step-aside  from a run's server to the one whose mounts lie beneath its own, during an install
 //	give-way    likewise
 //
+// A warm server, which is one for runs with namespaces, knows more:
+//
+//	attach      with [Terms]: answered once the tree is the project's, with a placement. Later ones
+//	            follow as further replies, and the run's problems as further requests
+//	lend        answered with a mount of each folder, as descriptors
+//	end-idle    stops it unless it has a lease
+//	start       starts another warm server, for a run inside one of its own
+//
 // A server also keeps a record, which names its socket. With the mount table that is enough to clear
 // up after a kill, and to end the servers of releases that had no socket.
 package control
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"time"
 
+	"pnpmount/internal/backend"
 	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/sys/wire"
 )
 
 // Version changes when a request or a reply comes to mean something else.
@@ -40,6 +49,9 @@ const (
 	Attach    Verb = "attach"
 	StepAside Verb = "step-aside"
 	GiveWay   Verb = "give-way"
+	Lend      Verb = "lend"
+	EndIdle   Verb = "end-idle"
+	Start     Verb = "start"
 )
 
 // A Request is what a client sends.
@@ -50,6 +62,13 @@ type Request struct {
 	Lazy bool `json:"lazy,omitempty"`
 	// Installer is the id of the process to give way to.
 	Installer int `json:"installer,omitempty"`
+
+	Terms   *Terms   `json:"terms,omitempty"`
+	Folders []string `json:"folders,omitempty"`
+	// Order is for the server to start.
+	Order *Order `json:"order,omitempty"`
+	// Problem replaces the one that the run has told of before.
+	Problem string `json:"problem,omitempty"`
 }
 
 // A Reply is what a server answers.
@@ -57,6 +76,13 @@ type Reply struct {
 	Version int     `json:"version"`
 	Error   string  `json:"error,omitempty"`
 	Status  *Status `json:"status,omitempty"`
+
+	Welcome   *Welcome           `json:"welcome,omitempty"`
+	Placement *backend.Placement `json:"placement,omitempty"`
+	// Ending is the server's process id, in a lease's last reply, if it has stopped with that lease.
+	Ending int `json:"ending,omitempty"`
+	// Socket is that of the server which was started.
+	Socket string `json:"socket,omitempty"`
 }
 
 // The kinds of server, as `pnpmount status` names them.
@@ -76,8 +102,10 @@ type Status struct {
 	// Options are the flags that decide what the tree holds.
 	Options []string `json:"options"`
 	// ForRuns is set for a mount in place that ends with the last of the runs which share it.
-	ForRuns bool   `json:"forRuns"`
-	Log     string `json:"log"`
+	ForRuns bool `json:"forRuns"`
+	// Idle is set for a warm server that no run is using.
+	Idle bool   `json:"idle"`
+	Log  string `json:"log"`
 	// Problems are the warnings that still hold.
 	Problems []string      `json:"problems"`
 	State    mounts.Health `json:"state"`
@@ -91,7 +119,7 @@ var (
 )
 
 // A Conn is a client's connection to a server.
-type Conn struct{ socket *net.UnixConn }
+type Conn struct{ socket *wire.End[Request, Reply] }
 
 // Call sends the connection's one request, and waits for the reply for a limited time.
 func (c *Conn) Call(request Request, patience time.Duration) (Reply, error) {
@@ -99,10 +127,10 @@ func (c *Conn) Call(request Request, patience time.Duration) (Reply, error) {
 	var reply Reply
 	err := c.socket.SetDeadline(time.Now().Add(patience))
 	if err == nil {
-		err = json.NewEncoder(c.socket).Encode(request)
+		err = c.socket.Send(request)
 	}
 	if err == nil {
-		err = json.NewDecoder(c.socket).Decode(&reply)
+		reply, err = c.socket.Receive()
 	}
 	switch {
 	case err != nil:

@@ -23,6 +23,8 @@ type Record struct {
 	// Socket and Mounts are empty in the records of releases that had no socket.
 	Socket string         `json:"socket"`
 	Mounts []mounts.Mount `json:"mounts"`
+	// Warmth is that of a warm server.
+	Warmth *Warmth `json:"warmth,omitempty"`
 
 	file string
 }

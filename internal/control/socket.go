@@ -1,7 +1,6 @@
 package control
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +13,7 @@ import (
 
 	"pnpmount/internal/sys/nofollow"
 	"pnpmount/internal/sys/userdir"
+	"pnpmount/internal/sys/wire"
 )
 
 // A Handler is a server, as its socket sees it.
@@ -88,7 +88,7 @@ func (l *Listener) Serve(handler Handler) {
 			// It is out of descriptors, and may get some back.
 			time.Sleep(50 * time.Millisecond)
 		default:
-			go l.answer(conn, handler)
+			go answer(conn, handler)
 		}
 	}
 }
@@ -99,11 +99,14 @@ func (l *Listener) Close() {
 	_ = l.socket.Close()
 }
 
-func (l *Listener) answer(conn *net.UnixConn, handler Handler) {
-	const maxRequest = 64 << 10
+func answer(socket *net.UnixConn, handler Handler) {
+	conn := wire.New[Reply, Request](socket)
 	defer conn.Close()
-	var request Request
-	if json.NewDecoder(io.LimitReader(conn, maxRequest)).Decode(&request) != nil {
+	request, err := conn.Receive()
+	if err != nil {
+		return
+	}
+	if warm, isWarm := handler.(WarmHandler); isWarm && request.Version == Version && answerWarm(conn, request, warm) {
 		return
 	}
 	reply := Reply{Version: Version}
@@ -130,16 +133,16 @@ func (l *Listener) answer(conn *net.UnixConn, handler Handler) {
 		reply.Error = fmt.Sprintf("does not know the request %q", request.Verb)
 	}
 	defer release()
-	if json.NewEncoder(conn).Encode(reply) == nil && request.Verb == Attach {
+	if conn.Send(reply) == nil && request.Verb == Attach {
 		_, _ = io.Copy(io.Discard, conn)
 	}
 }
 
 // dial does not wait for the server: the kernel takes a connection on its behalf.
 func dial(path string) (*Conn, error) {
-	c := &Conn{}
+	var socket *net.UnixConn
 	err := withAddress(path, func(address *net.UnixAddr) (err error) {
-		c.socket, err = net.DialUnix("unix", nil, address)
+		socket, err = net.DialUnix("unix", nil, address)
 		return err
 	})
 	switch {
@@ -148,5 +151,5 @@ func dial(path string) (*Conn, error) {
 	case err != nil:
 		return nil, ErrGone
 	}
-	return c, nil
+	return &Conn{wire.New[Request, Reply](socket)}, nil
 }

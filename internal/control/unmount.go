@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"syscall"
 	"time"
 
@@ -46,7 +47,7 @@ func ClearDead(projectDir, mountpoint string) error {
 }
 
 // Unmount ends the servers that a path names: a mountpoint, or a project. For a project those are
-// its mounts in place, or else its views. It returns what it has ended.
+// its mounts in place, or else its views, and also its idle servers. It returns what it has ended.
 func Unmount(path string, lazy bool) (ended []Status, err error) {
 	if path, err = mounts.Resolve(path); err != nil {
 		return nil, err
@@ -55,8 +56,13 @@ func Unmount(path string, lazy bool) (ended []Status, err error) {
 	if err != nil {
 		return nil, err
 	}
-	chosen := choose(found, path, projectOf)
-	if len(chosen) == 0 {
+	dir := sync.OnceValue(func() string { return projectOf(path) })
+	chosen := choose(found, path, func(string) string { return dir() })
+	// The project of a path in a mount is not asked for, since that may be dead.
+	if len(having(found, func(m mounts.Mount) bool { return paths.Holds(m.Path, path) })) == 0 {
+		ended = endIdle(filter(found, func(s Server) bool { return s.Warmth != nil && s.Project == dir() }))
+	}
+	if len(chosen)+len(ended) == 0 {
 		sweep(path)
 		return nil, fmt.Errorf("%w at %s, nor from a project there; `pnpmount status` lists the mounts", ErrNotMounted, path)
 	}
@@ -184,6 +190,11 @@ func (s *Server) stop(conn *Conn, lazy bool) {
 	if err != nil {
 		s.signal(lazy)
 	}
+	s.awaitEnd(lazy, deadline)
+}
+
+// awaitEnd is content with the end of the record where the process may go on serving open files.
+func (s *Server) awaitEnd(lazy bool, deadline time.Time) {
 	for (s.isHeld() || !lazy && procs.Of(s.PID).IsRunning()) && time.Now().Before(deadline) {
 		time.Sleep(time.Millisecond)
 	}

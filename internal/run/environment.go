@@ -12,7 +12,6 @@ import (
 	"pnpmount/internal/base/paths"
 	"pnpmount/internal/project"
 	"pnpmount/internal/yarn"
-	"pnpmount/pnp"
 )
 
 // prepare returns the job as its server is to get it, and the command's environment.
@@ -34,9 +33,9 @@ func (job Job) prepare(warn func(string)) (Job, []string) {
 		return job, environ
 	}
 	if !job.Shared {
-		job.Layout.EsbuildStarter = filepath.Join(k.folder, starterFile)
+		job.Layout.EsbuildStarter = k.starter
 	}
-	return job, k.plugin.AddTo(withoutDaemons(environ, job.Manifest), k.folder)
+	return job, k.plugin.AddTo(environ, k.folder)
 }
 
 func workingDir() string {
@@ -85,15 +84,4 @@ func linkTo(folder string) (string, error) {
 		return "", err
 	}
 	return link, nil
-}
-
-// withoutDaemons keeps Nx from leaving a process behind that has lost its node_modules, and that the
-// next run's Nx would ask to load plugins.
-func withoutDaemons(environ []string, manifest *pnp.Manifest) []string {
-	const variable = "NX_DAEMON="
-	isChosen := slices.ContainsFunc(environ, func(v string) bool { return strings.HasPrefix(v, variable) })
-	if isChosen || !slices.ContainsFunc(manifest.Packages(), func(p *pnp.Package) bool { return p.Locator.Name == "nx" }) {
-		return environ
-	}
-	return append(environ, variable+"false")
 }

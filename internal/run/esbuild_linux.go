@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"pnpmount/internal/sys/namespace"
 	"pnpmount/internal/sys/watch"
 	"pnpmount/internal/yarn"
 )
@@ -25,17 +26,11 @@ import (
 func startEsbuild(b brief, warn func(string)) (syscall.WaitStatus, error) {
 	runtime.LockOSThread()
 	caught := catchSignals()
-	for _, attributes := range namespaces() {
-		process, err := b.process(covering, os.Environ())
-		if err != nil {
-			return 0, err
-		}
-		process.SysProcAttr = attributes
-		if process.Start() == nil {
-			return supervise(process, caught, isFromTerminal), nil
-		}
+	process, err := namespace.Start(func() (*exec.Cmd, error) { return b.process(covering, os.Environ()) }, unix.SIGKILL)
+	if err == nil {
+		return supervise(process, caught, isFromTerminal), nil
 	}
-	warnOfZips(warn, errDenied)
+	warnOfZips(warn, err)
 	return 0, replaceProcess(b.Command[1], b.Command[1:])
 }
 
@@ -46,7 +41,7 @@ func warnOfZips(warn func(string), cause error) {
 // runCovered stays beside esbuild, since a cover goes with the file that a checkout replaces.
 func runCovered(b brief, warn func(string)) (syscall.WaitStatus, error) {
 	cover := b.Command[0]
-	err := detachNamespace()
+	err := namespace.Detach()
 	if err == nil {
 		err = coverManifests(b.Project, cover)
 		go keepCovered(b.Project, cover)

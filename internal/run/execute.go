@@ -22,18 +22,20 @@ var (
 	ErrNotRunnable = errors.New("cannot run")
 )
 
-// execute becomes the command, and returns only if it cannot.
-func (job Job) execute() error {
+// execute finds the command's program, and has start run it.
+func (job Job) execute(start func(path string, args []string) error) error {
 	name := job.Command[0]
 	path, err := exec.LookPath(name)
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("%s: %w in node_modules/.bin or on PATH; %s", name, ErrNotFound, job.adviceFor(name, workingDir()))
 	}
 	if err == nil || errors.Is(err, exec.ErrDot) {
-		if err = replaceProcess(path, job.Command); errors.Is(err, syscall.ENOEXEC) {
+		if err = start(path, job.Command); err == nil {
+			return nil
+		} else if errors.Is(err, syscall.ENOEXEC) {
 			// It has no #! line, which Yarn lets a JavaScript file leave out.
 			job.Command = append([]string{interpreterFor(path), path}, job.Command[1:]...)
-			return job.execute()
+			return job.execute(start)
 		}
 	}
 	return fmt.Errorf("%w %s: %w", ErrNotRunnable, name, err)

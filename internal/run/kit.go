@@ -17,7 +17,7 @@ import (
 	"pnpmount/internal/yarn"
 )
 
-// The kit's files beside those of the plugin.
+// The kit's files for esbuild.
 const (
 	starterFile = "start-esbuild"
 	// coverFile is an empty manifest, both as JavaScript and as JSON.
@@ -27,13 +27,15 @@ const (
 // kitLifetime is how long a kit is kept after the last run that has used it has started.
 const kitLifetime = 90 * 24 * time.Hour
 
-// A kit is a folder with Yarn's plugin and esbuild's starter, set up for one tree.
+// A kit is a folder with Yarn's plugin, set up for one tree, and esbuild's starter.
 //
-// It is named for its content and outlasts the run: Yarn and Node refuse to start if a file that the
+// A folder is named for its content and outlasts the run: Yarn and Node refuse to start if a file that the
 // environment names is gone, and a command may leave processes behind.
 type kit struct {
 	folder string
 	plugin yarn.Plugin
+	// starter has a folder of its own. Its path is part of the tree, which runs with other kits share.
+	starter string
 }
 
 func (job Job) makeKit() (k kit, err error) {
@@ -51,11 +53,15 @@ func (job Job) makeKit() (k kit, err error) {
 	if err != nil {
 		return k, err
 	}
-	files[starterFile], files[coverFile] = starterScript(esbuild), "{}\n"
 	kits, err := listableFolder("kits")
-	if err == nil {
-		k.folder, err = storeKit(kits, files)
+	if err != nil {
+		return k, err
 	}
+	if k.folder, err = storeKit(kits, files); err != nil {
+		return k, err
+	}
+	folder, err := storeKit(kits, map[string]string{starterFile: starterScript(esbuild), coverFile: "{}\n"})
+	k.starter = filepath.Join(folder, starterFile)
 	return k, err
 }
 

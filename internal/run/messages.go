@@ -1,22 +1,29 @@
 package run
 
 import (
-	"encoding/json"
-	"io"
 	"syscall"
+
+	"pnpmount/internal/sys/wire"
 )
 
-// A message goes from a process in the namespace to the one that has started it. It has one field set.
-type message struct {
-	// Ready says that the mounts are there.
-	Ready bool `json:"ready,omitempty"`
+// A report goes from the keeper to the first process. It has one field set. A keeper that fails tells
+// the user itself, and exits with the code.
+type report struct {
 	// Denied says that the namespace allows no mount.
 	Denied bool `json:"denied,omitempty"`
-	// Failed is the exit code for an error of which the user has been told.
-	Failed int `json:"failed,omitempty"`
-	// Signal is one that the sender has got, and so has its whole process group.
+	// NeedsServer asks for the socket of another one, which is the only message that goes the other way.
+	NeedsServer bool `json:"needsServer,omitempty"`
+	// Started is the id of the command's process.
+	Started int `json:"started,omitempty"`
+	// Signal is one that the keeper has got, and so has its whole process group.
 	Signal syscall.Signal `json:"signal,omitempty"`
+	// Status is that of a stop of the command, or of its end.
+	Status *syscall.WaitStatus `json:"status,omitempty"`
+	// Stays comes before the command's end if the keeper outlives it.
+	Stays bool `json:"stays,omitempty"`
 }
 
-// send drops a message that nobody is left to read.
-func send(to io.Writer, m message) { _ = json.NewEncoder(to).Encode(m) }
+type (
+	lineToKeeper = wire.End[string, report]
+	lineToFirst  = wire.End[report, string]
+)

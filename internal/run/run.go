@@ -1,13 +1,12 @@
 // Package run runs one command with a project's node_modules mounted for it alone.
 //
-// Three processes take part, all of them this program at first:
+// The mounts are copies of those of a warm server, which runs of one project and set of options share:
 //
-//	pnpmount run          stays outside, passes signals on, and gives the exit code
-//	├── the launcher      starts in new namespaces, starts the server, and becomes the command
-//	└── the server        mounts, and serves until its line to the first process breaks
+//	pnpmount run          stays outside, finds or starts the server, passes signals on, and gives the exit code
+//	└── the keeper        starts in new namespaces, and holds the lease until the last process there has ended
+//	    └── the command
 //
-// The server cannot start the command itself: a process that starts a child in its own mount can
-// deadlock. Where namespaces are denied, the runs of a project share one mount in place instead.
+// Where namespaces are denied, the runs of a project share one mount in place instead.
 //
 // Yarn and esbuild would go back to Plug'n'Play by themselves. A kit of small files keeps them on
 // the tree, and calls this program again:
@@ -23,17 +22,22 @@ import (
 	"os/exec"
 	"runtime"
 	"syscall"
+	"time"
 
 	"pnpmount/internal/control"
 	"pnpmount/internal/project"
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/sys/namespace"
 	"pnpmount/internal/sys/role"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )
 
-var errDenied = errors.New("namespaces are denied")
+var errDenied = namespace.ErrDenied
+
+// DefaultLinger is how long a warm server may be unused, unless the user says otherwise.
+const DefaultLinger = 10 * time.Minute
 
 // A Job is a command and the tree that it is to see.
 type Job struct {
@@ -46,6 +50,11 @@ type Job struct {
 	KeepPnP bool
 	// Shared mounts in place for everyone to see, as is done anyway where namespaces are denied.
 	Shared bool
+	// Linger is how long the warm server may be unused after this run.
+	Linger time.Duration
+	// HasRootsTree is set for a workspace whose own tree would be the same. The root's second copies
+	// are no concern of its.
+	HasRootsTree bool
 
 	// isForYarn is set for a run that the plugin has started, whose environment is a script's.
 	isForYarn bool
@@ -55,17 +64,19 @@ type Job struct {
 type brief struct {
 	Job
 	Stage stage
-	// Line and Ready are the descriptors on which it sends messages to the first process, and to
-	// the launcher.
-	Line, Ready int
+
+	// The rest is for the keeper. Line is the descriptor that leads to the first process, and Socket
+	// that of the server to try first, if there is one.
+	Line   int           `json:",omitzero"`
+	Socket string        `json:",omitzero"`
+	Terms  control.Terms `json:",omitzero"`
 }
 
 type stage string
 
 const (
 	probing   stage = "probe"
-	launching stage = "launch"
-	serving   stage = "serve"
+	keeping   stage = "keep"
 	executing stage = "execute"
 
 	// The kit starts these.
@@ -93,6 +104,10 @@ func Run(job Job, warn func(string)) (syscall.WaitStatus, error) {
 	if job.Shared {
 		return runShared(job, warn)
 	}
+	if job.Layout.For != "" && !job.needsOwnTree() {
+		// So most workspaces share one server.
+		job.Layout.For, job.HasRootsTree = "", true
+	}
 	status, err := runPrivately(job.prepare(warn))
 	switch {
 	case errors.Is(err, errDenied) && job.isForYarn:
@@ -100,7 +115,7 @@ func Run(job Job, warn func(string)) (syscall.WaitStatus, error) {
 	case errors.Is(err, errDenied):
 		return runShared(job, warn)
 	}
-	// The server cannot where its namespace has a copy of a mount that has since gone outside.
+	// The server has done so, unless it was killed.
 	inplace.Sweep(job.Project, project.ModulesFolders(job.Manifest))
 	return status, err
 }
@@ -134,7 +149,7 @@ func Continue(user Reporter) (code int, isInner bool) {
 	b.Command = os.Args[1:]
 	switch b.Stage {
 	case executing:
-		return user.Fail(b.execute()), true
+		return user.Fail(b.execute(replaceProcess)), true
 	case describing:
 		return user.Fail(b.printTree(os.Stdout)), true
 	case entering:

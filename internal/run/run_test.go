@@ -102,14 +102,6 @@ func TestWithoutAFolderForTheKitTheCommandStillRuns(t *testing.T) {
 	}
 }
 
-func TestNxLeavesNoDaemonUnlessAsked(t *testing.T) {
-	with, without := newJob(t, testenv.Package{Name: "nx"}).Manifest, newJob(t).Manifest
-	got := slices.Concat(withoutDaemons(nil, with), withoutDaemons(nil, without), withoutDaemons([]string{"NX_DAEMON=true"}, with))
-	if !slices.Equal(got, []string{"NX_DAEMON=false", "NX_DAEMON=true"}) {
-		t.Errorf("got %q", got)
-	}
-}
-
 func TestKitsAreReusedMendedAndDroppedWhenOld(t *testing.T) {
 	kits := t.TempDir()
 	store := func(content string) string {
@@ -171,7 +163,7 @@ func TestAScriptsNameGetsAHint(t *testing.T) {
 	t.Chdir(job.Project + "/lib")
 	for name, want := range map[string]string{"my build": "`pnpmount run yarn 'my build'`", "no-such-tool": "`yarn add`"} {
 		job.Command = []string{name}
-		if err := job.execute(); !errors.Is(err, ErrNotFound) || !strings.Contains(err.Error(), want) {
+		if err := job.execute(replaceProcess); !errors.Is(err, ErrNotFound) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s gives %v", name, err)
 		}
 	}

@@ -20,35 +20,44 @@ var passedOn = []os.Signal{
 // be ignored, as nohup does.
 func catchSignals() chan os.Signal {
 	caught := make(chan os.Signal, 16)
+	catchSignalsOn(caught)
+	return caught
+}
+
+func catchSignalsOn(caught chan os.Signal) {
 	for _, s := range passedOn {
 		if !signal.Ignored(s) {
 			signal.Notify(caught, s)
 		}
 	}
-	return caught
 }
 
-// supervise waits for the command, stops when it stops, and passes on each signal unless it had it too.
+// supervise is [accompany] for a child of this process.
+func supervise(command *exec.Cmd, caught chan os.Signal, hadItToo func(os.Signal) bool) syscall.WaitStatus {
+	changes := make(chan syscall.WaitStatus)
+	go reportChanges(command.Process.Pid, changes)
+	return accompany(command.Process, changes, caught, hadItToo)
+}
+
+// accompany waits for the command, stops when it stops, and passes on each signal unless it had it too.
 //
 // The terminal sends Ctrl-C to the whole process group, and many tools take a second one for an
 // order to quit without cleaning up.
-func supervise(command *exec.Cmd, caught chan os.Signal, hadItToo func(os.Signal) bool) syscall.WaitStatus {
+func accompany(command *os.Process, changes <-chan syscall.WaitStatus, caught chan os.Signal, hadItToo func(os.Signal) bool) syscall.WaitStatus {
 	// Had this been caught before the command's start, that could not have inherited an order to ignore it.
 	signal.Notify(caught, syscall.SIGTSTP)
-	changes := make(chan syscall.WaitStatus)
-	go reportChanges(command.Process.Pid, changes)
 	for {
 		select {
 		case s := <-caught:
 			if !hadItToo(s) {
-				_ = command.Process.Signal(s)
+				_ = command.Signal(s)
 			}
 		case status := <-changes:
 			if !status.Stopped() {
 				return status
 			}
 			dropStops(caught, hadItToo)
-			stopAlong(command.Process, status.StopSignal())
+			stopAlong(command, status.StopSignal())
 		}
 	}
 }

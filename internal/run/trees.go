@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"path/filepath"
+	"slices"
 	"syscall"
 
 	"pnpmount/archive"
@@ -97,6 +98,22 @@ func (job Job) layoutFor(workspace *pnp.Package, fit layout.Fit) layout.Options 
 	return options
 }
 
+// needsOwnTree reports whether the workspace that the tree is planned for leads to a further instance
+// of some workspace. Only then can a real folder have another one to serve.
+func (job Job) needsOwnTree() bool {
+	workspaces := job.Manifest.Workspaces()
+	at := slices.IndexFunc(workspaces, func(l pnp.Locator) bool { return job.Manifest.Package(l).Location == job.Layout.For })
+	if job.Layout.Workspace != "" || at < 0 {
+		return false
+	}
+	for p := range job.Manifest.Walk(workspaces[at]) {
+		if p.Locator.IsVirtual() && slices.Contains(workspaces, p.Locator.Devirtualize()) {
+			return true
+		}
+	}
+	return false
+}
+
 // enter is a further run, for a workspace that needs another tree than the one that is mounted.
 func (job Job) enter(warn func(string)) (syscall.WaitStatus, error) {
 	job, err := job.reopen()
@@ -105,6 +122,6 @@ func (job Job) enter(warn func(string)) (syscall.WaitStatus, error) {
 	} else if len(job.Command) == 0 {
 		return 0, errors.New("the plugin has named no command")
 	}
-	job.isForYarn = true
+	job.isForYarn, job.HasRootsTree = true, false
 	return Run(job, warn)
 }

@@ -88,6 +88,7 @@ func (f *follower) place(ctx context.Context) (problems []string) {
 
 // replan leaves the old tree serving if there is no whole new one, unless that is known to be wrong.
 func (f *follower) replan() error {
+	f.hasLostZip = false
 	next, err := f.planNext()
 	f.hasFailed = err != nil
 	if err == nil {
@@ -128,6 +129,7 @@ func (f *follower) planNext() (*plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	stamps := stampProject(dir)
 	manifest, err := project.OpenAt(dir)
 	if err := f.checkLinker(dir, last, errors.Is(err, pnp.ErrNoManifest)); err != nil {
 		return nil, err
@@ -137,7 +139,11 @@ func (f *follower) planNext() (*plan, error) {
 	}
 	options := project.Rebase(last.options, last.tree.Project(), dir)
 	tree, err := project.Plan(manifest, f.zips, options)
-	return &plan{manifest, tree, options, read}, err
+	if err != nil {
+		return nil, err
+	}
+	stamps.addFolders(tree)
+	return &plan{manifest, tree, options, read, stamps}, nil
 }
 
 // locate returns where the project's folder is now.

@@ -9,19 +9,33 @@ import (
 	"pnpmount/internal/yarn"
 )
 
-// An inbox is how other goroutines and the follower reach each other. Nothing in it blocks.
+// An inbox is how other goroutines and the follower reach each other.
 type inbox struct {
 	due  atomic.Uint32 // of work
 	wake chan struct{}
 	// failures counts the rounds that have brought no new tree.
 	failures atomic.Uint32
+	// arrivals takes the way to answer a run that is waiting.
+	arrivals chan chan bool
 }
 
+// post does not block.
 func (i *inbox) post(w work) {
 	i.due.Or(uint32(w))
 	select {
 	case i.wake <- struct{}{}:
 	default:
+	}
+}
+
+// catchUp returns once the tree is that of the project as it is now. It reports false if there is none.
+func (i *inbox) catchUp(ctx context.Context) bool {
+	answer := make(chan bool, 1)
+	select {
+	case i.arrivals <- answer:
+		return <-answer
+	case <-ctx.Done():
+		return false
 	}
 }
 
@@ -35,20 +49,13 @@ type follower struct {
 	hasFailed bool
 	// lacks holds what was wrong with the last plan, or with the attempt at one.
 	lacks []string
+	// hasLostZip is set if a zip has gone from a cache since the last plan.
+	hasLostZip bool
 	// toleratedLinker is one that the settings name, although the project was installed with PnP.
 	toleratedLinker yarn.Linker
 }
 
 func (s *Server) follow(ctx context.Context) {
-	if s.config.Private {
-		// Ending a watch takes the kernel longer than a short command runs.
-		select {
-		case <-time.After(50 * time.Millisecond):
-		case <-s.inbox.wake:
-		case <-ctx.Done():
-			return
-		}
-	}
 	f := &follower{Server: s, watcher: watch.New(), lacks: s.Tree().Warnings(), toleratedLinker: s.firstLinker}
 	defer f.watcher.Close()
 	f.watch()
@@ -62,6 +69,7 @@ func (f *follower) loop(ctx context.Context) {
 	var state schedule
 	for {
 		var e event
+		var answer chan bool
 		select {
 		case <-ctx.Done():
 			return
@@ -69,15 +77,31 @@ func (f *follower) loop(ctx context.Context) {
 			e = event{kind: changed, work: f.workFor(paths)}
 		case <-f.inbox.wake:
 			e = event{kind: changed, work: work(f.inbox.due.Swap(0))}
+		case answer = <-f.inbox.arrivals:
+			e = event{kind: needed, work: f.workUntilNow()}
 		case <-timer.C:
 			e = event{kind: timedOut}
 		}
 		var next action
 		if state, next = step(state, e); next.run != 0 {
-			state, next = step(state, event{kind: finished, work: next.run, outcome: f.catchUp(ctx, next.run)})
+			result := f.catchUp(ctx, next.run)
+			state, next = step(state, event{kind: finished, work: next.run, outcome: result})
+			f.retireIfAstray(result, state.retries)
+		}
+		if answer != nil {
+			answer <- !f.hasFailed && !f.backend.IsAway()
 		}
 		if next.wait > 0 {
 			timer.Reset(next.wait)
 		}
 	}
+}
+
+// workUntilNow returns what has to be done before the tree is as a new server's would be.
+func (f *follower) workUntilNow() work {
+	due := f.workFor(f.watcher.Flush()) | work(f.inbox.due.Swap(0))
+	if f.hasLostZip || len(f.lacks) > 0 || f.plan.Load().stamps.areOld() {
+		due |= replan
+	}
+	return due
 }

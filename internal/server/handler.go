@@ -1,7 +1,7 @@
 package server
 
 import (
-	"sync"
+	"time"
 
 	"pnpmount/internal/control"
 )
@@ -39,47 +39,22 @@ func (h handler) Stop(lazy bool) {
 
 func (h handler) Attach() (release func(), ok bool) {
 	s := h.server
-	if !s.leases.take() || s.stopping.Err() != nil {
+	if !s.config.ForRuns {
+		return func() {}, true
+	}
+	if _, ok := s.leases.take(); !ok || s.stopping.Err() != nil {
 		// The client starts another server, which must find this one gone.
 		<-s.stopped
 		return nil, false
 	}
-	return func() {
-		s.leases.give()
-		if s.config.ForRuns && s.leases.stopIfNone(s.beginStop) {
-			<-s.stopped
-		}
-	}, true
+	return func() { s.release(0) }, true
 }
 
-// leases counts the connections that keep a server going.
-type leases struct {
-	mu     sync.Mutex
-	count  int  // guarded by mu
-	closed bool // guarded by mu
-}
-
-// take reports false once the server has found that it has no lease.
-func (l *leases) take() bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.count++
-	return !l.closed
-}
-
-func (l *leases) give() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.count--
-}
-
-// stopIfNone reports whether it has called stop.
-func (l *leases) stopIfNone(stop func()) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.count == 0 {
-		l.closed = true
-		stop()
+// release ends a lease, and reports whether the server has stopped with it.
+func (s *Server) release(linger time.Duration) bool {
+	if !s.leases.give(linger) {
+		return false
 	}
-	return l.closed
+	<-s.stopped
+	return true
 }

@@ -19,6 +19,7 @@ import (
 	"pnpmount/archive"
 	"pnpmount/internal/backend"
 	"pnpmount/internal/backend/fuse"
+	"pnpmount/internal/backend/fuse/holder"
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
 	"pnpmount/internal/project"
@@ -37,8 +38,9 @@ type Config struct {
 	Layout     layout.Options
 
 	ReadOnly, AllowOther bool
-	// Private is set in a mount namespace of the server's own.
-	Private bool
+	// Warmth is set for a warm server, which shows its mounts to runs alone. Whoever starts it has
+	// taken the turn to.
+	Warmth *control.Warmth
 	// ForRuns makes the server end with its last lease. Whoever starts it has taken the turn to.
 	ForRuns bool
 }
@@ -49,14 +51,18 @@ type plan struct {
 	tree     *layout.Tree
 	options  layout.Options
 	// read is from just before the manifest was.
-	read time.Time
+	read   time.Time
+	stamps stamps
 }
 
 // A Server serves one project.
 type Server struct {
-	config   Config
-	zips     *archive.Cache
-	backend  backend.Backend
+	config  Config
+	zips    *archive.Cache
+	backend backend.Backend
+	handler control.Handler
+	// holder is nil unless the server is warm.
+	holder   *holder.Holder
 	log      *log.Logger
 	logFile  *os.File
 	listener *control.Listener
@@ -78,11 +84,19 @@ type Server struct {
 }
 
 // Start mounts everything, or nothing.
-func Start(config Config) (*Server, error) {
+func Start(config Config) (_ *Server, err error) {
 	s := &Server{config: config, zips: archive.NewCache(archive.Limits{}), stopped: make(chan struct{})}
 	s.inbox.wake = make(chan struct{}, 1)
 	s.draining, s.endDraining = context.WithCancel(context.Background())
 	s.stopping, s.beginStop = context.WithCancel(s.draining)
+	s.inbox.arrivals = make(chan chan bool)
+	s.leases.stop = s.beginStop
+	if config.Warmth != nil {
+		// It gets ready while the tree is planned. After a failure it ends with this process.
+		if s.holder, err = holder.Start(); err != nil {
+			return nil, err
+		}
+	}
 	first, err := s.planFirst()
 	if err != nil {
 		return nil, err
@@ -92,7 +106,7 @@ func Start(config Config) (*Server, error) {
 		return nil, err
 	}
 	s.log = log.New(s.logFile, "", log.LstdFlags)
-	if !config.ForRuns {
+	if !s.isForRuns() {
 		done, err := control.TakeTurn(subject)
 		if err != nil {
 			return nil, err
@@ -105,12 +119,17 @@ func Start(config Config) (*Server, error) {
 	}
 	s.log.Printf("serving %s as process %d", printable.Line(first.manifest.Dir()), os.Getpid())
 	s.publish(first.tree.Warnings())
-	go s.listener.Serve(handler{s})
+	if s.isForRuns() {
+		// The run that has started it may be killed before it attaches.
+		const firstLease = 10 * time.Second
+		s.leases.expireIn(firstLease)
+	}
+	go s.listener.Serve(s.handler)
 	return s, nil
 }
 
 func (s *Server) planFirst() (*plan, error) {
-	c, read := &s.config, time.Now()
+	c, read, stamps := &s.config, time.Now(), stampProject(s.config.Project)
 	manifest, err := project.Open(c.Project)
 	if err != nil {
 		return nil, err
@@ -128,7 +147,7 @@ func (s *Server) planFirst() (*plan, error) {
 		}
 		c.Layout.ModulesOnly = c.Layout.ModulesOnly || filepath.Base(c.Mountpoint) == yarn.Modules
 	}
-	if !c.Private {
+	if c.Warmth == nil {
 		if err := control.ClearDead(c.Project, c.Mountpoint); err != nil {
 			return nil, err
 		}
@@ -139,9 +158,13 @@ func (s *Server) planFirst() (*plan, error) {
 		return nil, err
 	}
 	tree, err := project.Plan(manifest, s.zips, c.Layout)
-	first := &plan{manifest, tree, c.Layout, read}
+	if err != nil {
+		return nil, err
+	}
+	stamps.addFolders(tree)
+	first := &plan{manifest, tree, c.Layout, read, stamps}
 	s.plan.Store(first)
-	return first, err
+	return first, nil
 }
 
 func (s *Server) open(first *plan) (err error) {
@@ -152,15 +175,19 @@ func (s *Server) open(first *plan) (err error) {
 		return err
 	}
 	c := s.config
-	mounted, err := fuse.Open(first.manifest, first.tree, backend.Config{
-		Mountpoint: c.Mountpoint, ModulesOnly: c.Layout.ModulesOnly,
-		ReadOnly: c.ReadOnly, AllowOther: c.AllowOther, Private: c.Private, Log: s.log,
-	}, host{s})
+	config := backend.Config{Mountpoint: c.Mountpoint, ModulesOnly: c.Layout.ModulesOnly, ReadOnly: c.ReadOnly, AllowOther: c.AllowOther, Log: s.log}
+	if c.Warmth != nil {
+		return s.openWarm(first, config)
+	}
+	mounted, err := fuse.Open(first.manifest, first.tree, config, host{s})
 	if err == nil {
-		s.backend = mounted
+		s.backend, s.handler = mounted, handler{s}
 	}
 	return err
 }
+
+// isForRuns reports whether the server ends for want of leases.
+func (s *Server) isForRuns() bool { return s.config.ForRuns || s.config.Warmth != nil }
 
 // Tree returns what is being served.
 func (s *Server) Tree() *layout.Tree { return s.plan.Load().tree }
@@ -173,25 +200,25 @@ func (s *Server) LogFile() *os.File { return s.logFile }
 
 // Warnings returns what the user should know of the mount as it starts.
 func (s *Server) Warnings() []string {
-	warnings := s.Tree().Warnings()
+	welcome := s.welcome()
+	return append(welcome.Warnings, welcome.SecondCopies...)
+}
+
+func (s *Server) welcome() control.Welcome {
+	welcome := control.Welcome{Warnings: s.Tree().Warnings()}
 	for _, second := range s.Tree().SecondCopies() {
-		warnings = append(warnings, second.Message)
+		welcome.SecondCopies = append(welcome.SecondCopies, second.Message)
 	}
 	if dir, external := s.backend.StateDir(); external && !s.config.ReadOnly {
-		warnings = append(warnings, "the project is read-only, so what is written into node_modules goes to "+dir)
+		welcome.Warnings = append(welcome.Warnings, "the project is read-only, so what is written into node_modules goes to "+dir)
 	}
-	return warnings
+	return welcome
 }
 
 // Serve follows the project until ctx ends or the server is told to stop, and then stops it.
 func (s *Server) Serve(ctx context.Context) {
 	defer context.AfterFunc(ctx, s.beginStop)()
 	go s.reportUsage(s.stopping)
-	if s.config.ForRuns {
-		// The run that has started it may be killed before it attaches.
-		const firstLease = 30 * time.Second
-		defer time.AfterFunc(firstLease, func() { s.leases.stopIfNone(s.beginStop) }).Stop()
-	}
 	s.follow(s.stopping)
 	s.Stop()
 }

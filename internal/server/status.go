@@ -3,6 +3,7 @@ package server
 import (
 	"errors"
 	"io"
+	"maps"
 	"os"
 	"slices"
 	"sync"
@@ -19,16 +20,22 @@ const maxReports = 5
 // A statusBoard holds what the server says of itself.
 type statusBoard struct {
 	mu      sync.Mutex // guards the rest
-	current control.Status
+	current control.Record
 	reports []string
+	// complaints holds what is wrong with the mounts of each run.
+	complaints map[*control.Guest]string
 }
 
 // Status returns what `pnpmount status` shows.
 func (s *Server) Status() control.Status {
 	s.status.mu.Lock()
 	defer s.status.mu.Unlock()
-	status := s.status.current
-	status.Problems = slices.Concat(status.Problems, s.status.reports)
+	status := s.status.current.Status
+	complaints := slices.Compact(slices.Sorted(maps.Values(s.status.complaints)))
+	status.Problems = slices.Concat(status.Problems, complaints, s.status.reports)
+	if runs, _ := s.leases.state(); runs == 0 && s.config.Warmth != nil {
+		status.Idle, status.Mountpoints = true, []string{}
+	}
 	return status
 }
 
@@ -40,11 +47,13 @@ func (s *Server) publish(problems []string) {
 		ForRuns: s.config.ForRuns, Log: s.logFile.Name(), Problems: problems,
 	}}
 	for _, m := range record.Mounts {
-		record.Mountpoints = append(record.Mountpoints, m.Path)
+		if !s.backend.IsAway() {
+			record.Mountpoints = append(record.Mountpoints, m.Path)
+		}
 	}
 	s.status.mu.Lock()
 	before := s.status.current.Problems
-	s.status.current = record.Status
+	s.status.current = record
 	s.status.mu.Unlock()
 
 	for _, problem := range problems {
@@ -52,9 +61,43 @@ func (s *Server) publish(problems []string) {
 			s.warn(problem)
 		}
 	}
+	s.writeRecord()
+}
+
+func (s *Server) writeRecord() {
+	s.status.mu.Lock()
+	defer s.status.mu.Unlock()
+	record := s.status.current
+	if s.config.Warmth != nil {
+		record.Warmth = new(*s.config.Warmth)
+		if _, isClosed := s.leases.state(); isClosed {
+			record.Warmth.Key = ""
+		}
+	}
 	if err := s.record.Write(record); err != nil && !errors.Is(err, os.ErrClosed) {
 		s.warn("`pnpmount status` will not know this mount: " + err.Error())
 	}
+}
+
+// setComplaint takes "" once a run has none.
+func (s *Server) setComplaint(run *control.Guest, problem string) {
+	s.status.mu.Lock()
+	defer s.status.mu.Unlock()
+	if problem == "" {
+		delete(s.status.complaints, run)
+		return
+	}
+	if s.status.complaints == nil {
+		s.status.complaints = map[*control.Guest]string{}
+	}
+	s.status.complaints[run] = problem
+	s.warn(problem)
+}
+
+func (s *Server) forgetReports() {
+	s.status.mu.Lock()
+	defer s.status.mu.Unlock()
+	s.status.reports = nil
 }
 
 func (s *Server) report(problem string) {
@@ -74,7 +117,7 @@ func (s *Server) warn(problem string) { s.log.Print("warning: ", printable.Line(
 
 func (s *Server) kind() string {
 	switch {
-	case s.config.Private:
+	case s.config.Warmth != nil:
 		return control.Run
 	case s.config.Mountpoint == "":
 		return control.InPlace

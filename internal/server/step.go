@@ -37,6 +37,7 @@ type eventKind uint8
 
 const (
 	changed  eventKind = iota // there is work to do
+	needed                    // a run is waiting for all work to be done
 	timedOut                  // the wait that was asked for is over
 	finished                  // the work that was asked for is done
 )
@@ -68,6 +69,13 @@ func step(s schedule, e event) (schedule, action) {
 	switch e.kind {
 	case changed:
 		return s.afterChange(e.work)
+	case needed:
+		// A run puts its own mounts in place.
+		if (s.due|e.work)&^remount == 0 {
+			return s.afterChange(e.work)
+		}
+		s.due |= e.work
+		fallthrough
 	case timedOut:
 		run := s.due
 		s.due, s.isSettling = 0, false

@@ -144,6 +144,9 @@ func (f *follower) workForZip(path string) (due work) {
 	if f.zips.Forget(path) {
 		due |= recheck
 	}
+	if _, err := os.Lstat(path); err != nil && strings.HasSuffix(path, ".zip") {
+		f.hasLostZip = true
+	}
 	if len(f.lacks) > 0 {
 		due |= replan
 	}

@@ -1,23 +1,22 @@
-// Package fuse is the back end that mounts a tree.
+// Package fuse has the back ends that mount a tree: a [Backend] for everyone to see, and a [Lender]
+// for runs.
 //
-// Its mounts in a project are in one of these states:
+// Their mounts in a project are in one of these states:
 //
 //	         Yarn 3 ends an install
 //	placed ─────────────────────────▶ aside ──▶ placed     the root's alone, for a moment
 //	placed ─────────────────────────▶ away  ──▶ placed     all of them, until Place finds room
 //	         another installer comes
 //
-// Its lock is never held while the kernel is notified, since requests wait for it.
+// Their locks are never held while the kernel is notified, since requests wait for them.
 package fuse
 
 import (
 	"context"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"pnpmount/fusefs"
 	"pnpmount/internal/backend"
@@ -26,7 +25,6 @@ import (
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/herald"
 	"pnpmount/internal/sys/mounts"
-	"pnpmount/internal/sys/procs"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )
@@ -58,11 +56,9 @@ type Backend struct {
 	// returned is closed at the end of the last state aside.
 	returned chan struct{}
 	points   map[string]*point // by the folder of the tree that each shows
-	lost     map[string]loss   // likewise
 	// claimed holds the real node_modules to tidy up in the end, by their paths from the project.
-	claimed map[string]bool
-	// installers are the processes that the mounts are away for.
-	installers []procs.Process
+	claimed    map[string]bool
+	installers installers
 	// connections includes those that are detached and still in use.
 	connections []*fusefs.Mount
 }
@@ -71,11 +67,7 @@ type Backend struct {
 type point struct {
 	mounts.Mount
 	connection *fusefs.Mount
-	since      time.Time
 }
-
-// A loss is a mountpoint that someone outside a run has deleted.
-type loss struct{ mounted, noticed time.Time }
 
 var _ backend.Backend = (*Backend)(nil)
 
@@ -86,12 +78,12 @@ func Open(manifest *pnp.Manifest, tree *layout.Tree, config backend.Config, host
 	}
 	b := &Backend{
 		config: config, host: host, tree: tree, firstProject: tree.Project(),
-		points: map[string]*point{}, lost: map[string]loss{}, claimed: map[string]bool{},
+		points: map[string]*point{}, claimed: map[string]bool{},
 	}
 	b.herald.Locate = b.shownAt
 	var err error
 	b.FileSystem, err = fusefs.New(tree, fusefs.Options{
-		ReadOnly: config.ReadOnly, AllowOther: config.AllowOther, OwnAll: config.Private && os.Getuid() != 0,
+		ReadOnly: config.ReadOnly, AllowOther: config.AllowOther,
 		Log: config.Log, Report: host.Report, Verify: host.Verify,
 		StepAside: func(*fusefs.Mount) { b.StepAside() }, GiveWay: b.GiveWay, StandBy: b.guard.StandBy, Herald: &b.herald,
 	})

@@ -2,11 +2,8 @@ package fuse
 
 import (
 	"context"
-	"fmt"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/project/inplace"
@@ -29,12 +26,7 @@ func (b *Backend) StepAside() {
 	// With this the same mount comes back, with its caches and its watchers.
 	spare := mounts.Clone(root.Path)
 	b.unmount(table, yarn.Modules)
-	await := func() { inplace.AwaitReturn(root.Path) }
-	if beneath := mountsAt(root.Path); len(beneath) > 0 {
-		b.host.AskToStepAside(beneath[0])
-	} else {
-		await = inplace.StepAside(root.Path)
-	}
+	await := inplace.StepAside(root.Path)
 	go func(returned chan struct{}) {
 		defer close(returned)
 		await()
@@ -49,19 +41,6 @@ func (b *Backend) awaitReturn() {
 	if returned != nil {
 		<-returned
 	}
-}
-
-// mountsAt returns one of the topmost mounts at the paths for each project that has some. A run has
-// them beneath its own, where its project is also mounted in place.
-func mountsAt(mountpoints ...string) (found []mounts.Mount) {
-	table, _ := mounts.List()
-	for _, mountpoint := range mountpoints {
-		m, mounted := mounts.At(table, mountpoint)
-		if mounted && !slices.ContainsFunc(found, func(other mounts.Mount) bool { return other.Project == m.Project }) {
-			found = append(found, m)
-		}
-	}
-	return found
 }
 
 // comeBack does not leave it to the server, since Yarn is about to end, and the next command to start.
@@ -81,7 +60,7 @@ func (b *Backend) comeBack(root *point, spare *os.File) {
 
 func (b *Backend) reattach(root *point, spare *os.File) {
 	table, _ := mounts.List()
-	if spare == nil || b.claimOne(table, yarn.Modules, root.Path) != nil || mounts.Attach(spare, root.Path) != nil {
+	if spare == nil || b.claimOne(table, root.Path) != nil || mounts.Attach(spare, root.Path) != nil {
 		return
 	}
 	table, _ = mounts.List()
@@ -102,24 +81,12 @@ func (b *Backend) GiveWay(pid int) bool {
 	if b.withdraw() {
 		b.config.Log.Printf("giving way to %s (pid %d)", printable.Line(installer.Name()), pid)
 	}
-	if slices.Contains(b.installers, installer) {
-		return true
-	}
-	b.installers = append(b.installers, installer)
-	for _, beneath := range mountsAt(slices.Collect(maps.Values(b.wanted()))...) {
-		b.host.AskToGiveWay(beneath, pid)
-	}
-	if !installer.SharesMounts() {
+	if b.installers.add(installer, b.host) && !installer.SharesMounts() {
 		// Its namespace may have copies of the mounts, which no unmounting here reaches.
 		for _, mountpoint := range b.wanted() {
 			inplace.Renew(mountpoint)
 		}
 	}
-	b.host.Displaced()
-	go func() {
-		installer.Await()
-		b.host.Displaced()
-	}()
 	return true
 }
 
@@ -147,31 +114,5 @@ func (b *Backend) withdraw() bool {
 	}
 	b.placement = away
 	b.unmountAll()
-	clear(b.lost)
 	return true
-}
-
-// checkVacant tells what keeps the mounts from coming back.
-func (b *Backend) checkVacant() error {
-	b.installers = slices.DeleteFunc(b.installers, func(p procs.Process) bool { return !p.IsRunning() })
-	if len(b.installers) > 0 {
-		return fmt.Errorf("%s (pid %d) is at work", b.installers[0].Name(), b.installers[0].PID)
-	}
-	table, err := mounts.List()
-	if err != nil {
-		return err
-	}
-	for _, mountpoint := range b.wanted() {
-		if err := b.checkFree(table, mountpoint); err != nil {
-			return err
-		}
-		if _, mounted := mounts.At(table, mountpoint); mounted {
-			continue
-		}
-		// An install with PnP removes this last, and then the folder itself.
-		if _, err := os.Lstat(filepath.Join(mountpoint, yarn.Store)); err == nil {
-			return fmt.Errorf("%w: %s holds the store of the pnpm linker; run `yarn install`, which deletes it", inplace.ErrOccupied, mountpoint)
-		}
-	}
-	return nil
 }

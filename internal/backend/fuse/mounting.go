@@ -6,10 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -17,7 +15,6 @@ import (
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/mounts"
-	"pnpmount/internal/sys/watch"
 	"pnpmount/internal/yarn"
 )
 
@@ -26,65 +23,25 @@ import (
 const maxConnections = 16
 
 // Place implements [backend.Backend].
-func (b *Backend) Place(ctx context.Context) error {
-	calmSince := time.Time{}
-	for {
-		project, err := b.placeUnlessDeleting(calmSince)
-		if !errors.Is(err, errMayBeDeleting) {
-			return err
-		}
-		calmSince = time.Now()
-		inplace.AwaitDeletions(ctx, project)
-		if ctx.Err() != nil {
-			return nil
-		}
-	}
-}
-
-var errMayBeDeleting = errors.New("the project may be being deleted")
-
-// placeUnlessDeleting takes the start of the last wait for deletions to end.
-func (b *Backend) placeUnlessDeleting(calmSince time.Time) (project string, err error) {
+func (b *Backend) Place(context.Context) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	project = b.tree.Project()
 	if b.placement == aside || b.placement == closed || !b.host.Holds(b.tree) {
-		return project, nil
+		return nil
 	}
 	if b.placement == away {
-		if err := b.checkVacant(); err != nil {
-			return project, err
+		if err := b.installers.checkGone(b.wanted(), errTaken); err != nil {
+			return err
 		}
 		b.placement = placed
 	}
 	table, err := b.locate()
 	// A view stays wherever its mountpoint goes.
 	if err != nil || b.placement == closed || b.presence == nil {
-		return project, err
-	}
-	if b.mayBeDeleting(calmSince) {
-		return project, errMayBeDeleting
+		return err
 	}
 	b.unmountUnwanted(table)
-	return project, b.mountMissing()
-}
-
-// mayBeDeleting reports whether a mountpoint has lately gone from a workspace that is otherwise as
-// it was. That may be the start of an `rm -rf` of the project.
-func (b *Backend) mayBeDeleting(calmSince time.Time) bool {
-	wanted := b.wanted()
-	for folder, l := range b.lost {
-		written := watch.ChangeTime(packageJSONBeside(wanted[folder]))
-		isAsItWas := written.Unix() != 0 && written.Before(l.mounted)
-		if wanted[folder] != "" && isAsItWas && l.noticed.After(calmSince) {
-			return true
-		}
-	}
-	return false
-}
-
-func packageJSONBeside(modules string) string {
-	return filepath.Join(filepath.Dir(modules), "package.json")
+	return b.mountMissing()
 }
 
 // locate learns where the mounts are now: they go along when a folder above them is renamed. It
@@ -106,13 +63,7 @@ func (b *Backend) locate() ([]mounts.Mount, error) {
 
 // noteGone is for a mount that this process has not removed.
 func (b *Backend) noteGone(folder string) {
-	since := b.points[folder].since
 	delete(b.points, folder)
-	if b.config.Private {
-		// Someone outside has deleted the folder under it.
-		b.lost[folder] = loss{mounted: since, noticed: time.Now()}
-		return
-	}
 	b.placement = closed
 	b.host.Unmounted()
 }
@@ -124,11 +75,7 @@ func (b *Backend) unmountUnwanted(table []mounts.Mount) {
 			continue
 		}
 		b.unmount(table, folder)
-		if !mounts.IsMounted(p.Path) {
-			inplace.Release(p.Path)
-		}
-		// A checkout has removed the rest of the workspace, and would have removed its folder.
-		_ = unix.Rmdir(filepath.Dir(p.Path))
+		inplace.Abandon(p.Path)
 	}
 }
 
@@ -157,8 +104,7 @@ func (b *Backend) mountMissing() error {
 	table, err := mounts.List()
 	for folder, connection := range connections {
 		m, _ := mounts.At(table, missing[folder])
-		b.points[folder] = &point{Mount: m, connection: connection, since: time.Now()}
-		delete(b.lost, folder)
+		b.points[folder] = &point{Mount: m, connection: connection}
 	}
 	b.guard.SetMounts(b.mounts())
 	return cmp.Or(failure, err)
@@ -171,7 +117,7 @@ func (b *Backend) claim(mountpoints map[string]string) (failure error) {
 	}
 	table, _ := mounts.List()
 	for _, folder := range slices.Sorted(maps.Keys(mountpoints)) {
-		if err := b.claimOne(table, folder, mountpoints[folder]); err != nil {
+		if err := b.claimOne(table, mountpoints[folder]); err != nil {
 			failure = cmp.Or(failure, err)
 			delete(mountpoints, folder)
 		}
@@ -179,17 +125,8 @@ func (b *Backend) claim(mountpoints map[string]string) (failure error) {
 	return failure
 }
 
-func (b *Backend) claimOne(table []mounts.Mount, folder, mountpoint string) error {
-	if _, wasLost := b.lost[folder]; wasLost {
-		if _, err := os.Lstat(packageJSONBeside(mountpoint)); err != nil {
-			return fmt.Errorf("the workspace in %s is gone; its node_modules comes back with it", filepath.Dir(mountpoint))
-		}
-	}
-	if _, mounted := mounts.At(table, mountpoint); mounted && b.config.Private {
-		// A run goes on top of a mount in place, whose process has claimed the folder.
-		return nil
-	}
-	if err := b.checkFree(table, mountpoint); err != nil {
+func (b *Backend) claimOne(table []mounts.Mount, mountpoint string) error {
+	if err := checkFree(table, mountpoint); err != nil {
 		return err
 	}
 	rel, _ := filepath.Rel(b.tree.Project(), mountpoint)

@@ -18,23 +18,39 @@ import (
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/yarn"
+	"pnpmount/layout"
 	"pnpmount/pnp"
 )
 
 // wanted maps each folder of the tree that is to be mounted to its mountpoint.
 func (b *Backend) wanted() map[string]string {
-	wanted := map[string]string{}
 	switch c := b.config; {
 	case c.Mountpoint != "" && c.ModulesOnly:
-		wanted[yarn.Modules] = b.mountpoint()
+		return map[string]string{yarn.Modules: b.mountpoint()}
 	case c.Mountpoint != "":
-		wanted[""] = b.mountpoint()
-	default:
-		for _, folder := range b.tree.ModulesFolders() {
-			wanted[folder] = paths.Join(b.tree.Dir(), folder)
-		}
+		return map[string]string{"": b.mountpoint()}
 	}
-	return wanted
+	return inPlace(b.tree)
+}
+
+// inPlace maps each node_modules of a tree to its real folder.
+func inPlace(tree *layout.Tree) map[string]string {
+	mountpoints := map[string]string{}
+	for _, folder := range tree.ModulesFolders() {
+		mountpoints[folder] = paths.Join(tree.Dir(), folder)
+	}
+	return mountpoints
+}
+
+// claimAll returns the path from the project of each workspace's node_modules, shown or not. Whoever
+// leaves last tidies up for those who were killed.
+func claimAll(manifest *pnp.Manifest) map[string]bool {
+	claimed := map[string]bool{}
+	for _, folder := range project.ModulesFolders(manifest) {
+		rel, _ := filepath.Rel(manifest.Dir(), folder)
+		claimed[rel] = true
+	}
+	return claimed
 }
 
 // mountpoint returns a view's. One that is a workspace's node_modules moves with the project.
@@ -53,50 +69,43 @@ func (b *Backend) prepareMountpoints(manifest *pnp.Manifest) (undo func(), err e
 		return undo, err
 	}
 	mountpoints := slices.Sorted(maps.Values(b.wanted()))
-	if err := b.checkHidesNothing(manifest, mountpoints); err != nil {
+	state, _ := b.StateDir()
+	if mountpoint := b.config.Mountpoint; paths.Holds(state, mountpoint) {
+		return undo, fmt.Errorf("%w: %s lies in pnpmount's own state folder; choose an empty folder elsewhere", backend.ErrMountpoint, mountpoint)
+	}
+	if err := checkHidesNothing(manifest, state, mountpoints); err != nil {
 		return undo, err
 	}
-	modules := project.ModulesFolders(manifest)
-	if view := b.config.Mountpoint; view != "" && !slices.Contains(modules, view) {
+	if view := b.config.Mountpoint; view != "" && !slices.Contains(project.ModulesFolders(manifest), view) {
 		if m, taken := mounts.At(table, view); taken {
 			return undo, errTaken(m)
 		}
 		return makeMountpoint(view)
 	}
 	for _, mountpoint := range mountpoints {
-		if err := b.checkFree(table, mountpoint); err != nil {
+		if err := checkFree(table, mountpoint); err != nil {
 			return undo, err
 		}
 	}
-	// Whoever leaves last tidies up for those who were killed.
-	for _, folder := range modules {
-		rel, _ := filepath.Rel(manifest.Dir(), folder)
-		b.claimed[rel] = true
-	}
+	b.claimed = claimAll(manifest)
 	b.presence, err = inplace.Enter(manifest.Dir())
 	return undo, err
 }
 
 // checkFree tells why a workspace's node_modules cannot be mounted on.
-func (b *Backend) checkFree(table []mounts.Mount, mountpoint string) error {
-	switch m, taken := mounts.At(table, mountpoint); {
-	case !taken:
-		return inplace.Check(mountpoint)
-	case !b.config.Private:
+func checkFree(table []mounts.Mount, mountpoint string) error {
+	if m, taken := mounts.At(table, mountpoint); taken {
 		return errTaken(m)
 	}
-	return nil
+	return inplace.Check(mountpoint)
 }
 
 func errTaken(m mounts.Mount) error {
 	return fmt.Errorf("%s is %w, from %s; to unmount it: pnpmount unmount %s", m.Path, backend.ErrMounted, m.Project, printable.Word(m.Path))
 }
 
-func (b *Backend) checkHidesNothing(manifest *pnp.Manifest, mountpoints []string) error {
-	state, _ := b.StateDir()
-	if mountpoint := b.config.Mountpoint; paths.Holds(state, mountpoint) {
-		return fmt.Errorf("%w: %s lies in pnpmount's own state folder; choose an empty folder elsewhere", backend.ErrMountpoint, mountpoint)
-	}
+// checkHidesNothing takes sorted mountpoints.
+func checkHidesNothing(manifest *pnp.Manifest, state string, mountpoints []string) error {
 	check := func(what, path string) error {
 		for dir := path; dir != "/"; dir = filepath.Dir(dir) {
 			if _, hides := slices.BinarySearch(mountpoints, dir); hides {

@@ -3,10 +3,8 @@ package fuse
 import (
 	"errors"
 	"maps"
-	"os"
 	"strings"
 	"testing"
-	"time"
 
 	"pnpmount/archive"
 	"pnpmount/fusefs"
@@ -63,23 +61,5 @@ func TestMountpointsThatAreRefused(t *testing.T) {
 		if _, err := b.prepareMountpoints(manifest); !errors.Is(err, want.err) || !strings.Contains(err.Error(), want.says) {
 			t.Errorf("%q gives %v", mountpoint, err)
 		}
-	}
-}
-
-func TestALostMountpointWaitsUnlessItsWorkspaceHasComeBack(t *testing.T) {
-	project := twoWorkspaces(t)
-	b, _ := unmounted(t, project, backend.Config{Private: true})
-	now := time.Now().Add(time.Second)
-	b.lost = map[string]loss{"app/node_modules": {mounted: now, noticed: now}}
-	if !b.mayBeDeleting(time.Time{}) || b.mayBeDeleting(now.Add(time.Second)) {
-		t.Error("want one wait for a workspace that is as it was")
-	}
-	b.lost["app/node_modules"] = loss{mounted: now.Add(-time.Hour), noticed: now}
-	if b.mayBeDeleting(time.Time{}) {
-		t.Error("want no wait for a workspace that was written since")
-	}
-	testenv.Must(t, os.RemoveAll(project.Path("app")))
-	if err := b.claimOne(nil, "app/node_modules", project.Path("app/node_modules")); err == nil || !strings.Contains(err.Error(), "is gone") {
-		t.Errorf("a workspace that is gone gives %v", err)
 	}
 }
