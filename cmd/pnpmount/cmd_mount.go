@@ -4,11 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"os/signal"
-	"slices"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -24,27 +21,33 @@ import (
 
 type mountOptions struct {
 	server.Config
-	foreground bool
+	foreground, noExec bool
 }
+
+// noExecFlag is what fstab's noexec becomes.
+const noExecFlag = "no-exec"
 
 // newMountCommand is the root command. The daemon is started with the same commandLine.
 func newMountCommand(commandLine []string) *cobra.Command {
 	var options mountOptions
 	cmd := &cobra.Command{
-		Use:   "pnpmount PROJECT [MOUNTPOINT]",
+		Use:   "pnpmount [mount] PROJECT [MOUNTPOINT]",
 		Short: "Mount a Yarn Plug'n'Play project as node_modules",
-		Long: `Mount a Yarn Plug'n'Play project as the node_modules tree that it never installed.
+		Long: `Show a Yarn Plug'n'Play project as the node_modules tree that it never installed.
 
-With a MOUNTPOINT it mounts a view: the project's files, with node_modules for the root and the
-workspaces. Edits and deletions outside node_modules reach the real project. Without one it mounts
-in place: node_modules appears in the project itself. PROJECT is any path inside the project.
+For a script or a build, use "pnpmount run": node_modules is then there for that command alone.
+For an editor, mount the project. PROJECT is any path inside it.
+
+Without a MOUNTPOINT it mounts in place: node_modules appears in the project itself. With one it
+mounts a view: a second folder that shows the project's files together with node_modules. Edits and
+deletions there reach the real project, except inside node_modules.
 
 It returns once the mount answers, and then follows Yarn's changes until it is unmounted.
 
 ` + exitCodesHelp,
-		Example: `  pnpmount ./project /mnt/nm                     a view
+		Example: `  pnpmount run flow check                        for one command
   pnpmount .                                     in place
-  pnpmount run -- flow check                     in place, for one command
+  pnpmount ./project /mnt/nm                     a view
   pnpmount export . app.tar --production         no FUSE needed
   pnpmount unmount /mnt/nm`,
 		Args:              checkMountArgs,
@@ -54,6 +57,7 @@ It returns once the mount answers, and then follows Yarn's changes until it is u
 				cmd.SetOut(os.Stderr)
 				return errors.Join(cmd.Help(), exitWith(exitUsage))
 			}
+			args = withoutVerb(args)
 			options.Project = args[0]
 			if len(args) == 2 {
 				options.Mountpoint = args[1]
@@ -61,7 +65,11 @@ It returns once the mount answers, and then follows Yarn's changes until it is u
 			if _, isDaemon := role.Daemon.Given(); isDaemon || options.foreground {
 				return serveMount(options)
 			}
-			return mountInBackground(commandLine)
+			err := mountInBackground(commandLine)
+			if err != nil && options.Project == mountVerb {
+				note("this folder has an entry named mount, which was taken for the project; leave that word out")
+			}
+			return err
 		},
 	}
 	addTreeFlags(cmd, &options.Layout, projectArg)
@@ -72,24 +80,10 @@ It returns once the mount answers, and then follows Yarn's changes until it is u
 	flags.BoolVarP(&options.foreground, "foreground", "f", false, "stay in the foreground, and unmount on Ctrl-C")
 	flags.BoolVar(&options.ForRuns, run.LeaseFlag, false, "")
 	flags.Lookup(run.LeaseFlag).Hidden = true
+	flags.BoolVar(&options.noExec, noExecFlag, false, "")
+	flags.Lookup(noExecFlag).Hidden = true
+	flags.VarPF(optionsFlag{flags}, "options", "o", "").Hidden = true
 	return cmd
-}
-
-// checkMountArgs tells a mistyped command from a project. Any path inside a project would do for
-// one, so a typo would mount it.
-func checkMountArgs(cmd *cobra.Command, args []string) error {
-	if len(args) > 0 && !strings.Contains(args[0], "/") && args[0] != "" {
-		if _, err := os.Lstat(args[0]); errors.Is(err, fs.ErrNotExist) {
-			if similar := cmd.SuggestionsFor(args[0]); len(similar) > 0 {
-				return usageErrorf("%q is neither a command nor a folder; did you mean `pnpmount %s`?", args[0], similar[0])
-			}
-			return usageErrorf("%q is neither a command nor a folder; see `pnpmount --help`", args[0])
-		}
-	}
-	if slices.Contains(args, "") {
-		return wrongUsage(cmd, errors.New("an argument is empty"))
-	}
-	return takes(cobra.MaximumNArgs(2))(cmd, args)
 }
 
 func mountInBackground(commandLine []string) error {
@@ -99,7 +93,7 @@ func mountInBackground(commandLine []string) error {
 	}
 	if health := (mounts.Mount{Path: mountpoint}).Probe(mounts.Patience); health == mounts.Dead {
 		_ = mounts.Detach(mountpoint)
-		return fmt.Errorf("the process that served %s has died; `pnpmount --foreground` shows why", mountpoint)
+		return fmt.Errorf("the process that served %s has died; the same command with --foreground shows why", mountpoint)
 	}
 	return nil
 }
@@ -125,6 +119,9 @@ func serveMount(options mountOptions) error {
 		return err
 	}
 	role.BecomeServer()
+	if options.noExec {
+		forbidExec(s)
+	}
 	announceMount(s)
 	if options.foreground {
 		defer s.EchoLog(os.Stderr)()
@@ -137,6 +134,17 @@ func serveMount(options mountOptions) error {
 		s.Drain(stopping)
 	}
 	return nil
+}
+
+// forbidExec only warns of a failure, since mount(8) adds noexec for every ordinary user's line in
+// fstab. Such a user gains nothing by its absence: they could mount without it by hand.
+func forbidExec(s *server.Server) {
+	for _, mountpoint := range s.Status().Mountpoints {
+		if err := mounts.ForbidExec(mountpoint, s.Config().ReadOnly); err != nil {
+			warn(fmt.Sprintf("programs in the mount can be run, since only root can apply noexec (%v); to say that they may, end the options with exec", err))
+			return
+		}
+	}
 }
 
 func refuseSuspension(asked <-chan os.Signal) {

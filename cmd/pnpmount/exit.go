@@ -32,7 +32,7 @@ const exitCodesHelp = `Exit codes:
   0  success
   1  any other failure
   2  wrong usage, or an unknown workspace
-  3  the project cannot be read: its manifest, cache or state folder
+  3  the project cannot be read: its .pnp.cjs, Yarn's cache or .yarn/pnpmount
   4  FUSE is not available
   5  the mountpoint or destination is refused
   6  the mount is in use`

@@ -3,16 +3,24 @@ package main
 import (
 	"slices"
 	"strings"
+
+	"github.com/spf13/pflag"
 )
 
 // mountHelperName is what mount(8) runs for the type fuse.pnpmount.
 const mountHelperName = "mount.fuse.pnpmount"
 
-// mountsOwnOptions mean something only to mount(8), or are always so.
-var mountsOwnOptions = []string{
-	"", "rw", "defaults", "auto", "noauto", "nofail", "user", "users", "nouser", "owner", "_netdev", "comment",
-	"dev", "nodev", "suid", "nosuid", "exec", "atime", "noatime", "relatime", "nodiratime", "async", "default_permissions",
-}
+// idleOptions are fstab's options that ask nothing of pnpmount.
+var idleOptions = slices.Concat(
+	// These are for mount(8) itself.
+	strings.Fields("defaults auto noauto nofail _netdev comment helper uhelper silent loud"),
+	strings.Fields("user nouser users nousers owner noowner group nogroup"),
+	// These are always so.
+	strings.Fields("rw exec nodev nosuid async default_permissions"),
+	// A tree has no devices, setuid files, access times or mandatory locks.
+	strings.Fields("dev suid mand nomand iversion noiversion"),
+	strings.Fields("atime noatime diratime nodiratime relatime norelatime strictatime nostrictatime lazytime nolazytime"),
+)
 
 // mountHelperArgs turns `PROJECT MOUNTPOINT [-sfnv] [-o OPTIONS] [-t TYPE]` into this program's own
 // arguments. They are nil for a dry run.
@@ -31,16 +39,14 @@ func mountHelperArgs(given []string) ([]string, error) {
 			places = append(places, arg)
 		}
 	}
+	isSloppy := strings.Contains(switches, "s")
 	for _, option := range options {
-		switch name, _, _ := strings.Cut(option, "="); {
-		case name == "ro":
-			flags = append(flags, "--read-only")
-		case name == "layout", name == "workspace":
-			flags = append(flags, "--"+option)
-		case name == "allow_other", name == "production", name == "modules_only", name == "keep_paths":
-			flags = append(flags, "--"+strings.ReplaceAll(name, "_", "-"))
-		case !slices.Contains(mountsOwnOptions, name) && !strings.HasPrefix(name, "x-") && !strings.Contains(switches, "s"):
-			return nil, usageErrorf("unknown mount option %q; there are ro, allow_other, layout=, workspace=, keep_paths, production and modules_only", option)
+		flag, err := flagForOption(option)
+		if err != nil && !isSloppy {
+			return nil, err
+		}
+		if flag != "" {
+			flags = append(flags, "--"+flag)
 		}
 	}
 	if len(places) != 2 {
@@ -50,4 +56,52 @@ func mountHelperArgs(given []string) ([]string, error) {
 		return nil, nil
 	}
 	return slices.Concat(flags, []string{"--"}, places), nil
+}
+
+// flagForOption returns "NAME" or "NAME=VALUE" for one of fstab's options, and "" for one that needs no flag.
+func flagForOption(option string) (string, error) {
+	name, _, _ := strings.Cut(option, "=")
+	if name == "" || slices.Contains(idleOptions, name) || strings.HasPrefix(strings.ToLower(name), "x-") {
+		return "", nil
+	}
+	switch flag := strings.ReplaceAll(name, "_", "-"); flag {
+	case "ro":
+		return "read-only", nil
+	case "noexec":
+		return noExecFlag, nil
+	case "layout", "workspace":
+		if name == option {
+			return "", usageErrorf("the mount option %s needs a value, as in %s=NAME", name, name)
+		}
+		return option, nil
+	case "allow-other", "production", "modules-only", "keep-paths", "read-only":
+		return flag, nil
+	case "remount":
+		return "", usageErrorf("a mount's options cannot be changed; unmount it, and mount it again")
+	}
+	return "", usageErrorf("unknown mount option %q; there are ro, noexec, allow_other, layout=, workspace=, keep_paths, production and modules_only", option)
+}
+
+// optionsFlag is -o. Where pnpmount is not linked as a helper, FUSE's own helper finds it on PATH,
+// and passes it fstab's options in this way.
+type optionsFlag struct{ flags *pflag.FlagSet }
+
+func (optionsFlag) Type() string   { return "OPTIONS" }
+func (optionsFlag) String() string { return "" }
+
+func (f optionsFlag) Set(list string) error {
+	for option := range strings.SplitSeq(list, ",") {
+		flag, err := flagForOption(option)
+		name, value, hasValue := strings.Cut(flag, "=")
+		if !hasValue {
+			value = "true"
+		}
+		if name != "" {
+			err = f.flags.Set(name, value)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

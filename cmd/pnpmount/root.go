@@ -10,7 +10,7 @@ func newRootCommand(args []string) *cobra.Command {
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SuggestionsMinimumDistance = 2
 	root.SetVersionTemplate("pnpmount {{.Version}}\n")
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return wrongUsage(cmd, err) })
+	root.SetFlagErrorFunc(wrongFlag)
 	root.AddCommand(
 		newRunCommand(),
 		newExportCommand(),

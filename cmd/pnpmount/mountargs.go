@@ -1,0 +1,62 @@
+package main
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"pnpmount/internal/base/printable"
+)
+
+// mountVerb may be typed before the project, since every other command has a verb.
+const mountVerb = "mount"
+
+// withoutVerb returns PROJECT and MOUNTPOINT. A folder named like the verb is a project.
+func withoutVerb(args []string) []string {
+	if len(args) > 0 && args[0] == mountVerb && (len(args) > 2 || isStrayWord(mountVerb)) {
+		return args[1:]
+	}
+	return args
+}
+
+// isStrayWord holds for an argument that is neither spelt as a path nor the name of a file.
+func isStrayWord(arg string) bool {
+	_, err := os.Lstat(arg)
+	return arg != "" && !strings.Contains(arg, "/") && errors.Is(err, fs.ErrNotExist)
+}
+
+// checkMountArgs tells a mistyped command from a project. Any path inside a project would do for
+// one, so a typo would mount it.
+func checkMountArgs(cmd *cobra.Command, args []string) error {
+	places := withoutVerb(args)
+	switch hasVerb := len(places) < len(args); {
+	case hasVerb && len(places) == 0:
+		return wrongUsage(cmd, errors.New("name the project, as in `pnpmount mount .`"))
+	case !hasVerb && len(args) > 0 && isStrayWord(args[0]):
+		return unknownCommand(cmd, args[0])
+	case slices.Contains(places, ""):
+		return wrongUsage(cmd, errors.New("an argument is empty"))
+	}
+	return takes(cobra.MaximumNArgs(2))(cmd, places)
+}
+
+func unknownCommand(root *cobra.Command, word string) error {
+	const format = "%q is neither a command nor a folder; "
+	if similar := root.SuggestionsFor(word); len(similar) > 0 {
+		// A tool's name may be close to a command's, as bun is to run.
+		return usageErrorf(format+"did you mean `pnpmount %s`?\n  if it is a tool, use `pnpmount run %s`", word, similar[0], printable.Word(word))
+	}
+	return usageErrorf(format+"see `pnpmount --help`\n  if it is a tool, use `pnpmount run %s`", word, printable.Word(word))
+}
+
+// wrongFlag blames an unknown command before the flags that follow it, as in `pnpmount tsc --noEmit`.
+func wrongFlag(cmd *cobra.Command, err error) error {
+	if before := cmd.Flags().Args(); !cmd.HasParent() && len(before) > 0 && before[0] != mountVerb && isStrayWord(before[0]) {
+		return unknownCommand(cmd, before[0])
+	}
+	return wrongUsage(cmd, err)
+}
