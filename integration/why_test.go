@@ -87,12 +87,12 @@ func TestWhyForPeople(t *testing.T) {
 	}
 	wantText(t, why("react@17"), "react@npm:17.0.2\n", "needed by @repo/legacy@workspace:apps/legacy\n", "needed by react-dom@npm:17.0.2 as a peer, via @repo/legacy")
 	wantText(t, why("react-dom@18.3.1"), "react-dom@npm:18.3.1 with react@npm:18.3.1")
-	wantText(t, why("lodash3"), "lodash@npm:3.10.1", "in the view at node_modules/.pnpmount/lodash@3.10.1-", `as "lodash3"`, "fallback")
+	wantText(t, why("lodash3"), "lodash@npm:3.10.1", "in the tree at node_modules/.pnpmount/lodash@3.10.1-", `as "lodash3"`, "fallback")
 	wantText(t, why("is-odd@3.0.1"), "is-odd@patch:")
 	wantText(t, why("d"), "via monorepo > has-bin > es5-ext")
-	wantText(t, why("monorepo"), "in the view at .\n", "is a workspace")
-	wantText(t, why("@esbuild/aix-ppc64"), "not in the view")
-	wantText(t, why("esbuild", "--production"), "not in the view")
+	wantText(t, why("monorepo"), "in the tree at .\n", "is a workspace")
+	wantText(t, why("@esbuild/aix-ppc64"), "not in the tree")
+	wantText(t, why("esbuild", "--production"), "not in the tree")
 	if text := why("react@17"); strings.Contains(text, "18.3.1") {
 		t.Errorf("react@17 gives:\n%s", text)
 	}

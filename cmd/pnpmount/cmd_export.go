@@ -28,8 +28,9 @@ func newExportCommand() *cobra.Command {
 	var options layout.Options
 	cmd := &cobra.Command{
 		Use:   "export PROJECT DEST",
-		Short: "Write the view to a folder or a tar, without FUSE",
-		Long: `Write the view to a new or empty folder, to a .tar, .tar.gz or .tar.zst, or as a tar to "-".
+		Short: "Write the project and its node_modules to a folder or a tar, without FUSE",
+		Long: `Write the project's files and their node_modules to a new or empty folder, to a .tar, .tar.gz or
+.tar.zst, or as a tar to "-".
 
 What was written into packages is included. Dot-folder caches and .git are not. What
 .dockerignore or Dockerfile.dockerignore names stays out, also of workspaces inside node_modules; a
@@ -59,6 +60,9 @@ func runExport(path, dest string, options layout.Options) error {
 	if err != nil {
 		return err
 	}
+	if options, err = project.Anchor(manifest, options); err != nil {
+		return err
+	}
 	var destination *export.Destination
 	if dest == standardOutput {
 		// It may be a file in the project, which would then grow as it is read.
@@ -74,6 +78,12 @@ func runExport(path, dest string, options layout.Options) error {
 		}
 		options.Hide = destination.Paths()
 		options.ModulesOnly = options.ModulesOnly || filepath.Base(dest) == "node_modules"
+	}
+	for i, path := range options.Hide {
+		// What is written into a view lands in the project.
+		if options.Hide[i], err = project.RealPath(path); err != nil {
+			return err
+		}
 	}
 	files, err := project.Files(manifest, options)
 	if err != nil {

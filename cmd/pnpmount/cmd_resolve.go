@@ -4,15 +4,14 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"pnpmount/internal/base/paths"
+	"pnpmount/archive"
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/project"
-	"pnpmount/internal/sys/mounts"
+	"pnpmount/layout"
 	"pnpmount/pnp"
 )
 
@@ -20,6 +19,7 @@ type resolveOptions struct {
 	from, project       string
 	unqualified, asJSON bool
 	resolver            pnp.Options
+	tree                layout.Options
 }
 
 func newResolveCommand() *cobra.Command {
@@ -31,12 +31,15 @@ func newResolveCommand() *cobra.Command {
 
 The path may lead through a virtual folder and into a zip. A built-in module prints as it was typed.
 
+For "Cannot find module", give --from the file that Node names, also if it lies in node_modules or in
+a view. If that tree had flags and is no longer mounted, pass the same flags.
+
 As in Yarn, the PATH of --from need not exist, and a trailing slash makes it a folder. The project is
 the one that holds PATH. For a PATH outside, as in the global cache, it is that of the working
 directory. --project overrides both.
 
 The exit code is 1 if the request does not resolve, and 3 if the project cannot be read.`,
-		Example:           "  pnpmount resolve react\n  pnpmount resolve react/jsx-runtime --from apps/web/index.js --conditions node,import --json",
+		Example:           "  pnpmount resolve react\n  pnpmount resolve tslib --from node_modules/rxjs/dist/cjs/index.js\n  pnpmount resolve react/jsx-runtime --from apps/web/index.js --conditions node,import --json",
 		Args:              takes(cobra.ExactArgs(1)),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE:              func(_ *cobra.Command, args []string) error { return runResolve(args[0], options) },
@@ -47,6 +50,7 @@ The exit code is 1 if the request does not resolve, and 3 if the project cannot 
 	flags.BoolVar(&options.unqualified, "unqualified", false, "only swap the package's name for its folder: no exports, extensions or indexes")
 	flags.StringSliceVar(&options.resolver.Conditions, "conditions", nil, "the `LIST` of conditions for exports and imports (default node,require)")
 	_ = cmd.MarkFlagDirname("project") // It fails only for a flag that does not exist.
+	addTreeFlags(cmd, &options.tree, func([]string) string { return cmp.Or(options.project, ".") })
 	addJSONFlag(cmd, &options.asJSON)
 	return cmd
 }
@@ -112,34 +116,49 @@ func runResolve(request string, options resolveOptions) error {
 	return nil
 }
 
-// resolverFor picks the project, and returns the issuer as an absolute path.
+// resolverFor picks the project, and returns the issuer as Yarn's runtime would know it.
 func resolverFor(options resolveOptions) (*pnp.Resolver, string, error) {
 	from := cmp.Or(options.from, cmp.Or(options.project, ".")+"/")
-	issuer, err := filepath.Abs(from)
+	file, err := nameFile(from)
 	if err != nil {
 		return nil, "", err
 	}
 	manifest, err := project.OpenClosest(cmp.Or(options.project, "."))
 	if err != nil && options.project == "" && options.from != "" {
-		if manifest, err = pnp.Open(issuer); errors.Is(err, pnp.ErrNoManifest) {
+		if manifest, err = pnp.Open(file.inProject); errors.Is(err, pnp.ErrNoManifest) {
 			err = fmt.Errorf("%w\n  for a file outside its project, as in the global cache, name the project with --project", err)
 		}
 	}
 	if err != nil {
 		return nil, "", err
 	}
-	// A manifest knows only physical paths, but a shell's working directory may have a link in it.
-	if !paths.Holds(manifest.Dir(), issuer) && manifest.Owner(issuer) == nil {
-		if issuer, err = mounts.Resolve(issuer); err != nil {
-			return nil, "", err
-		}
+	issuer, err := file.physical(manifest)
+	if err != nil {
+		return nil, "", err
 	}
-	if strings.HasSuffix(from, "/") && issuer != "/" {
-		issuer += "/"
+	asTyped := func(path string) string {
+		if strings.HasSuffix(from, "/") && path != "/" {
+			return path + "/"
+		}
+		return path
 	}
 	resolver := pnp.NewResolver(manifest, options.resolver)
 	if options.project == "" {
-		resolver, err = resolver.For(issuer)
+		if resolver, err = resolver.For(asTyped(issuer)); err != nil {
+			return nil, "", err
+		}
 	}
-	return resolver, issuer, err
+
+	zips := archive.NewCache(archive.Limits{})
+	defer zips.Close()
+	switch inTree, err := file.findInTree(resolver.Manifest(), zips, options.tree); {
+	case err != nil:
+		resolver.Close()
+		return nil, "", err
+	case inTree != nil:
+		issuer = inTree.Path
+	case !options.asJSON && project.IsTreePath(resolver.Manifest(), issuer):
+		warn(fmt.Sprintf(notInTree, from) + "\n  it is taken for a file of the workspace")
+	}
+	return resolver, asTyped(issuer), nil
 }

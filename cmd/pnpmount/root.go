@@ -11,8 +11,10 @@ func newRootCommand(args []string) *cobra.Command {
 	root.SuggestionsMinimumDistance = 2
 	root.SetVersionTemplate("pnpmount {{.Version}}\n")
 	root.SetFlagErrorFunc(wrongFlag)
+	runCommand := newRunCommand()
+	runCommand.PreRunE = leaveView
 	root.AddCommand(
-		newRunCommand(),
+		runCommand,
 		newExportCommand(),
 		newUnmountCommand(),
 		newStatusCommand(),

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"pnpmount/internal/project"
 	"pnpmount/layout"
-	"pnpmount/pnp"
 )
 
 var layoutNames = []string{"hoisted", "isolated", "npm"}
@@ -37,9 +37,9 @@ func (f layoutFlag) Set(value string) error {
 	return nil
 }
 
-// addTreeFlags adds the flags that say what a tree holds. project finds the project among the
+// addTreeFlags adds the flags that say what a tree holds. projectIn finds the project among the
 // arguments typed so far, for completion.
-func addTreeFlags(cmd *cobra.Command, options *layout.Options, project func(args []string) string) {
+func addTreeFlags(cmd *cobra.Command, options *layout.Options, projectIn func(args []string) string) {
 	flags := cmd.Flags()
 	flags.Var(layoutFlag{options}, "layout", "hoisted is like npm's tree; isolated keeps undeclared imports failing; npm has copies for links, for packagers")
 	flags.StringVar(&options.Workspace, "workspace", "", "only the workspace with this `NAME|PATH` and what it needs, rooted at it")
@@ -48,7 +48,7 @@ func addTreeFlags(cmd *cobra.Command, options *layout.Options, project func(args
 	// These fail only for a flag that does not exist.
 	_ = cmd.RegisterFlagCompletionFunc("layout", cobra.FixedCompletions(layoutNames, cobra.ShellCompDirectiveNoFileComp))
 	_ = cmd.RegisterFlagCompletionFunc("workspace", func(_ *cobra.Command, args []string, _ string) ([]cobra.Completion, cobra.ShellCompDirective) {
-		return workspaceNames(project(args)), cobra.ShellCompDirectiveNoFileComp
+		return workspaceNames(projectIn(args)), cobra.ShellCompDirectiveNoFileComp
 	})
 }
 
@@ -56,8 +56,8 @@ func addModulesOnlyFlag(cmd *cobra.Command, options *layout.Options) {
 	cmd.Flags().BoolVar(&options.ModulesOnly, "modules-only", false, "just one self-contained node_modules; implied by a destination of that name")
 }
 
-func workspaceNames(project string) []cobra.Completion {
-	manifest, err := pnp.Open(project)
+func workspaceNames(path string) []cobra.Completion {
+	manifest, err := project.Open(path)
 	if err != nil {
 		return nil
 	}

@@ -20,9 +20,13 @@ import (
 	"pnpmount/pnp"
 )
 
-// Open reads the manifest of the project that holds a path.
+// Open reads the manifest of the project that holds a path, or that a view which holds it shows.
 func Open(path string) (*pnp.Manifest, error) {
-	manifest, err := OpenClosest(path)
+	path, err := startOfSearch(path)
+	if err != nil {
+		return nil, err
+	}
+	manifest, err := pnp.Open(path)
 	if err != nil {
 		return nil, err
 	}
@@ -35,11 +39,28 @@ func Open(path string) (*pnp.Manifest, error) {
 
 // OpenClosest reads the closest manifest above a path, as Yarn's runtime does, whosever it is.
 func OpenClosest(path string) (*pnp.Manifest, error) {
-	// A mistyped path must not mean the project above it.
-	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w: %s does not exist; name a folder of a Yarn project", pnp.ErrNoManifest, path)
+	path, err := startOfSearch(path)
+	if err != nil {
+		return nil, err
 	}
 	return pnp.Open(path)
+}
+
+func startOfSearch(path string) (string, error) {
+	place, err := InView(path)
+	if err != nil {
+		return "", err
+	}
+	// A mistyped path must not mean the project above it. A view's own may hang.
+	if place == nil || place.Path != place.Root {
+		if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+			return "", fmt.Errorf("%w: %s does not exist; name a folder of a Yarn project", pnp.ErrNoManifest, path)
+		}
+	}
+	if place != nil {
+		return Existing(place.Path), nil
+	}
+	return path, nil
 }
 
 // OpenAt reads the manifest in a folder, and never one above it.
@@ -144,7 +165,14 @@ func Anchor(manifest *pnp.Manifest, options layout.Options) (layout.Options, err
 	if options.Workspace == "" {
 		return options, nil
 	}
-	workspace, err := layout.FindWorkspace(manifest, options.Workspace)
+	wanted := options.Workspace
+	if strings.HasPrefix(wanted, ".") || filepath.IsAbs(wanted) {
+		var err error
+		if wanted, err = RealPath(wanted); err != nil {
+			return options, err
+		}
+	}
+	workspace, err := layout.FindWorkspace(manifest, wanted)
 	if err != nil {
 		return options, err
 	}

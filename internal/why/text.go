@@ -28,9 +28,9 @@ func (instance Instance) lines() []string {
 	if len(instance.Peers) > 0 {
 		title += " with " + list(instance.Peers, short, ", ")
 	}
-	lines := []string{title, "  in the view at " + instance.Path}
+	lines := []string{title, "  in the tree at " + instance.Path}
 	if instance.Path == "" {
-		lines[1] = "  not in the view: it is for another platform, left out by a flag, or missing"
+		lines[1] = "  not in the tree: it is for another platform, left out by a flag, or missing"
 	}
 	if instance.Workspace {
 		lines = append(lines, "  is a workspace")

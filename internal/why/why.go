@@ -1,5 +1,5 @@
 // Package why explains the presence of a package: its instances, who needs each,
-// and where each is in a view.
+// and where each is in the tree.
 package why
 
 import (
@@ -16,8 +16,8 @@ import (
 // An Instance is one copy of the package that was asked about.
 type Instance struct {
 	pnp.Locator
-	// Path is its real folder in the view, "." for the root, and the first copy in the npm
-	// layout. It is empty if the view does not hold it, as with a package for another platform.
+	// Path is its real folder in the tree, "." for the root, and the first copy in the npm
+	// layout. It is empty if the tree does not hold it, as with a package for another platform.
 	Path string `json:"path"`
 	// Location is where Yarn's runtime finds it.
 	Location string `json:"location"`
@@ -49,21 +49,34 @@ func Explain(m *pnp.Manifest, tree *layout.Tree, query string) ([]Instance, erro
 	if len(named) == 0 {
 		return nil, g.unknown(name)
 	}
-	byLocator := map[pnp.Locator]*Instance{}
-	instances := make([]Instance, 0, len(named))
+	var chosen []*pnp.Package
 	var others []string
 	for _, p := range named {
-		if !hasVersion(p.Locator, version) {
+		if hasVersion(p.Locator, version) {
+			chosen = append(chosen, p)
+		} else {
 			others = append(others, short(p.Locator))
-			continue
 		}
-		instances = append(instances, describe(p, tree, g.parents[p] == nil))
-		byLocator[p.Locator] = &instances[len(instances)-1]
 	}
-	if len(instances) == 0 {
+	if len(chosen) == 0 {
 		return nil, fmt.Errorf("the project has no %s; ask for one that it has: %s", query, strings.Join(slices.Compact(others), ", "))
 	}
-	for _, d := range m.Fallback() {
+	return g.explain(tree, chosen), nil
+}
+
+// ExplainOne is [Explain] for a known instance.
+func ExplainOne(m *pnp.Manifest, tree *layout.Tree, p *pnp.Package) []Instance {
+	return walk(m).explain(tree, []*pnp.Package{p})
+}
+
+func (g *graph) explain(tree *layout.Tree, chosen []*pnp.Package) []Instance {
+	byLocator := map[pnp.Locator]*Instance{}
+	instances := make([]Instance, len(chosen))
+	for i, p := range chosen {
+		instances[i] = describe(p, tree, slices.Contains(g.manifest.Workspaces(), p.Locator))
+		byLocator[p.Locator] = &instances[i]
+	}
+	for _, d := range g.manifest.Fallback() {
 		if instance := byLocator[d.Target]; instance != nil {
 			instance.Fallback = true
 		}
@@ -76,7 +89,7 @@ func Explain(m *pnp.Manifest, tree *layout.Tree, query string) ([]Instance, erro
 			}
 		}
 	}
-	return instances, nil
+	return instances
 }
 
 func describe(p *pnp.Package, tree *layout.Tree, isRoot bool) Instance {
