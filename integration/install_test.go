@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"runtime"
 	"slices"
 	"strconv"
@@ -199,22 +198,56 @@ func TestMountCommandAndFstab(t *testing.T) {
 	}
 }
 
+func TestUsualOptionsOfFstab(t *testing.T) {
+	t.Parallel()
+	project, view := smallProject(t), testenv.TempDir(t)
+	inside := withDeb(t)
+	fstab := filepath.Join(testenv.TempDir(t), "fstab")
+	const job = `mount --fstab "$2" "$1"; trap 'umount "$1"' EXIT
+		findmnt --noheadings --output OPTIONS "$1"; "$1/node_modules/.bin/zipped" 2>&1 || true`
+	mountWith := func(options string) string {
+		testenv.WriteFile(t, fstab, fmt.Sprintf("%s %s fuse.pnpmount %s 0 0\n", project.Dir, view, options))
+		return inside(job, view, fstab)
+	}
+	wantText(t, mountWith("noauto,user,ro"), "ro,nosuid,nodev,noexec", "Permission denied")
+	wantText(t, mountWith("defaults,users,exec,noatime,nofail,_netdev,x-systemd.automount"), "rw,", "\nran")
+	// Without the link, FUSE's own helper finds pnpmount on PATH.
+	inside("rm /usr/sbin/mount.fuse.pnpmount")
+	wantText(t, mountWith("ro,layout=isolated"), "ro,", "\nran")
+}
+
 func TestCommandOfTheSystemdUnit(t *testing.T) {
 	t.Parallel()
 	u := newOrdinaryUser(t)
 	project := testenv.Install(t, "monorepo", testenv.Options{})
 	u.own(project.Base)
 	unit := testenv.ReadFile(t, testenv.Checkout(t, "packaging", "pnpmount@.service"))
-	command := strings.Fields(strings.ReplaceAll(regexp.MustCompile(`(?m)^ExecStart=(.*)`).FindStringSubmatch(unit)[1], "%f", project.Dir))
+	setting := func(name string) string {
+		_, rest, _ := strings.Cut(unit, "\n"+name+"=")
+		value, _, _ := strings.Cut(rest, "\n")
+		return value
+	}
+	command := strings.Fields(strings.ReplaceAll(setting("ExecStart"), "%f", project.Dir))
 
 	u.unmountAtEnd(project.Dir)
-	service := u.command.Start(t, command[0], command[1:]...)
-	testenv.Eventually(t, "the project is mounted", func() bool {
-		if service.Ended() {
-			t.Fatal(service.Wait(t))
-		}
-		return u.in(project.Dir).Run(t, "sh", "-c", "node . && node apps/legacy && node apps/modern").ExitCode == 0
-	})
+	start := func() *testenv.Process {
+		service := u.command.Start(t, command[0], command[1:]...)
+		testenv.Eventually(t, "the project is mounted", func() bool {
+			if service.Ended() {
+				t.Fatal(service.Wait(t))
+			}
+			return u.in(project.Dir).Run(t, "sh", "-c", "node . && node apps/legacy && node apps/modern").ExitCode == 0
+		})
+		return service
+	}
+	crashed := start()
+	crashed.Signal(t, syscall.SIGABRT)
+	code := strconv.Itoa(crashed.Wait(t).ExitCode)
+	if setting("Restart") != "on-failure" || code == "0" || slices.Contains(strings.Fields(setting("RestartPreventExitStatus")), code) {
+		t.Errorf("systemd would not restart a server that has crashed with the exit code %s", code)
+	}
+
+	service := start()
 	service.Signal(t, syscall.SIGTERM)
 	if result, left := service.Wait(t), testenv.MountsUnder(t, project.Dir); result.ExitCode != 0 || len(left) > 0 {
 		t.Errorf("stopping it left %q: %s", left, result)
