@@ -4,6 +4,7 @@ package integration
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -57,7 +58,7 @@ func TestDoctorPassesAHealthyProject(t *testing.T) {
 		u.own(project.Base)
 		before := testenv.TakeSnapshot(t, project.Base)
 		report := u.doctor(project.Path("apps"))
-		for _, check := range []string{"fuse", "namespaces", "manifest", "freshness", "folders", "archives"} {
+		for _, check := range []string{"fuse", "namespaces", "home", "manifest", "freshness", "folders", "archives", "modules"} {
 			report.want(t, check, "ok", "")
 		}
 		if report.Problems != 0 || report.Project != project.Dir {
@@ -123,6 +124,35 @@ func TestDoctorOnALackingMachine(t *testing.T) {
 	report.want(t, "fuse", "problem", "modprobe fuse")
 	report.want(t, "namespaces", "warning", "user.max_user_namespaces")
 	report.want(t, "archives", "ok", "1 zip read")
+}
+
+// Nothing but a trial shows these faults: the device opens, and fusermount3 is there.
+func TestDoctorFindsWhatRefusesAMount(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	u, project := newUser(t), testenv.Fabricate(t, testenv.Package{Name: "a"})
+	u.sh(project.Base, "chown -R nobody: . "+u.stateHome)
+	for restriction, cure := range map[string]string{"--no-new-privs": "has no_new_privs", "--bounding-set=-sys_admin": "--cap-add SYS_ADMIN"} {
+		restricted := func(args ...string) testenv.Result {
+			setpriv := []string{"--reuid=65534", "--regid=65534", "--clear-groups", restriction, "pnpmount"}
+			return u.in(project.Dir).Run(t, "setpriv", append(setpriv, args...)...)
+		}
+		wantRefusal(t, restricted(".", "../view"), 4, cure, "`pnpmount run`")
+		doctorReportOf(t, restricted("doctor", "--json")).want(t, "fuse", "problem", cure)
+		if result := restricted("run", "test", "-f", "node_modules/a/index.js"); result.ExitCode != 0 {
+			t.Errorf("the way out that the message names: %s", result)
+		}
+		restricted("unmount", ".")
+	}
+}
+
+func TestDoctorFindsAStoppedServer(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), testenv.Fabricate(t, testenv.Package{Name: "a"})
+	server := u.status(u.mount(project.Dir)).PID
+	testenv.Must(t, syscall.Kill(server, syscall.SIGSTOP))
+	defer syscall.Kill(server, syscall.SIGCONT) //nolint:errcheck // Unmounting would fail.
+	u.doctor(project.Dir).want(t, "mounts", "problem", fmt.Sprintf("`kill -CONT %d`", server))
 }
 
 func TestDoctorWithoutAProject(t *testing.T) {

@@ -15,19 +15,21 @@ func newDoctorCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "doctor [PROJECT]",
-		Short: "Check FUSE, the manifest and every archive",
-		Long: `Check FUSE, the manifest and every archive, and say how to mend what is wrong.
+		Short: "Find what would make another command fail",
+		Long: `Find what would make another command fail, and say how to mend it.
 
-  fuse, namespaces  whether you can mount, and give one command a mount of its own
-  manifest          whether it can be read
-  freshness         whether it agrees with yarn.lock and the package.json files, by content
+  fuse, namespaces  whether a trial mount works, and whether one command can have its own
+  home              whether there is a folder for logs and sockets
+  manifest          whether .pnp.cjs can be read
+  freshness         whether the install agrees with yarn.lock and the package.json files
   folders           whether workspaces, portals and unplugged packages are there
   archives          the checksum of every file in every zip
+  modules           whether a real node_modules is in the way
   copies            whether a workspace has a second copy inside node_modules
   writes            whether files were deleted from packages
-  mounts            whether any is dead or hung
+  mounts            whether any is dead or hung, or has a warning
 
-It changes nothing. The exit code is 1 if there is a problem, and 0 if there are only warnings.`,
+It leaves the project as it was. The exit code is 1 if there is a problem, and 0 if there are only warnings.`,
 		Example:           "  pnpmount doctor\n  pnpmount doctor ./project --json",
 		Args:              takes(cobra.MaximumNArgs(1)),
 		ValidArgsFunction: completeFolders,
@@ -67,7 +69,6 @@ func examine(args []string) (*doctor.Report, error) {
 	})()
 
 	var report doctor.Report
-	report.CheckMachine()
 	if len(args) > 0 {
 		report.CheckProject(args[0], count)
 	} else {
@@ -77,6 +78,7 @@ func examine(args []string) (*doctor.Report, error) {
 		}
 		report.CheckProjectIfAny(dir, count)
 	}
+	report.CheckMachine()
 	report.CheckMounts()
 	return &report, nil
 }

@@ -1,5 +1,5 @@
-// Package doctor looks for what would keep a project from mounting, or make a mount
-// show the wrong files. It changes nothing.
+// Package doctor looks for what would make another command fail, or a mount show the
+// wrong files. Where it can it tries the thing itself. It leaves the project as it was.
 package doctor
 
 import (
@@ -56,6 +56,15 @@ func (c check) otherwise(format string, args ...any) {
 	if !slices.ContainsFunc(c.report.Findings, func(f Finding) bool { return f.Check == c.name }) {
 		c.add(OK, format, args...)
 	}
+}
+
+func (r *Report) hasFault(check string) bool {
+	return slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Check == check && f.Status != OK })
+}
+
+// oneLine joins the lines of an error that is meant for a terminal.
+func oneLine(err error) string {
+	return strings.NewReplacer("\n  ", "; ", "\n", "; ").Replace(err.Error())
 }
 
 // maxShown keeps a cache that is wholly gone from filling the screen.

@@ -38,17 +38,23 @@ func (p *subject) checkFreshness(c check) {
 	if p.lock != nil {
 		f.indexDescriptors()
 	}
+	files := map[string]*packagejson.File{}
 	for _, l := range p.Workspaces() {
-		f.workspace(p.Package(l))
+		if file := f.workspace(p.Package(l)); file != nil {
+			files[p.Package(l).Location] = file
+		}
+	}
+	if !p.pnpm {
+		f.compareWorkspaces(files)
 	}
 	if p.lock == nil {
-		c.otherwise("the manifest has every dependency that the package.json files name")
+		c.otherwise("the install has every dependency that the package.json files name")
 		return
 	}
 	for _, instance := range p.instances {
 		f.againstLockfile(instance)
 	}
-	c.otherwise("the manifest agrees with the package.json files and yarn.lock")
+	c.otherwise("the install agrees with the package.json files and yarn.lock")
 }
 
 // stale reports a difference once, although each virtual instance shows it.
@@ -81,21 +87,19 @@ func (f freshness) indexDescriptors() {
 	}
 }
 
-func (f freshness) workspace(w *pnp.Package) {
+// workspace returns its package.json, if that can be read.
+func (f freshness) workspace(w *pnp.Package) *packagejson.File {
 	path := filepath.Join(w.Location, "package.json")
 	file, err := packagejson.Read(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		f.stale("the manifest has the workspace %s, but %s is gone", w.Locator.Name, path)
-		return
+		f.stale("the install has the workspace %s, but %s is gone", w.Locator.Name, path)
+		return nil
 	} else if err != nil {
 		f.add(Problem, "%v; correct the file and run %s", err, f.install)
-		return
+		return nil
 	}
-	if !f.pnpm {
-		if file.Name != "" && file.Name != w.Locator.Name {
-			f.stale("%s names the workspace %s, but the manifest still calls it %s", path, file.Name, w.Locator.Name)
-		}
-		f.nestedWorkspaces(w, file.Workspaces)
+	if !f.pnpm && file.Name != "" && file.Name != w.Locator.Name {
+		f.stale("%s names the workspace %s, but the install still calls it %s", path, file.Name, w.Locator.Name)
 	}
 	if w.Location == f.Dir() {
 		f.resolutions(path, file.Resolutions)
@@ -114,13 +118,14 @@ func (f freshness) workspace(w *pnp.Package) {
 	if entry, ok := f.lock.Entry(w.Locator.String()); ok {
 		f.compareRanges(path, declared, entry)
 		f.comparePeers(path, file, entry)
-		return
+		return file
 	}
 	for _, name := range slices.Sorted(maps.Keys(declared)) {
 		if _, ok := w.Dependency(name); !ok && !f.partial[w.Locator] {
-			f.stale("%s asks for %s, which the manifest lacks", path, name)
+			f.stale("%s asks for %s, which the install lacks", path, name)
 		}
 	}
+	return file
 }
 
 // isFocusedAway reports whether a workspace has none of its dependencies, or none of
@@ -171,7 +176,7 @@ func (f freshness) comparePeers(path string, file *packagejson.File, entry yarnl
 	}
 }
 
-// resolutions checks the patterns that are a bare name. The others may match nothing.
+// resolutions checks the patterns that name no range. The others may match nothing.
 func (f freshness) resolutions(path string, patterns map[string]string) {
 	for _, pattern := range slices.Sorted(maps.Keys(patterns)) {
 		target := lastName(pattern)
@@ -179,11 +184,13 @@ func (f freshness) resolutions(path string, patterns map[string]string) {
 		versions := plain(patterns[pattern])
 		_, locked := f.resolved[[2]string{target, versions}]
 		// Yarn may record a range with another protocol in another spelling.
-		if locked || f.lock == nil || target != pattern || strings.Contains(versions, ":") {
+		if locked || f.lock == nil || strings.Contains(versions, ":") {
 			continue
 		}
 		if slices.ContainsFunc(f.instances, func(p *pnp.Package) bool {
-			return p.Locator.Name == target && strings.HasPrefix(p.Locator.Devirtualize().Reference, "npm:")
+			d, _ := p.Dependency(target)
+			isMeant := pattern == target || pattern == p.Locator.Name+"/"+target && !slices.Contains(p.Peers, target)
+			return isMeant && d.Target.Name == target && strings.HasPrefix(d.Target.Devirtualize().Reference, "npm:")
 		}) {
 			f.stale("%s resolves %s to %s, which yarn.lock lacks", path, target, patterns[pattern])
 		}
@@ -205,7 +212,7 @@ func (f freshness) againstLockfile(instance *pnp.Package) {
 	l := instance.Locator.Devirtualize()
 	entry, ok := f.lock.Entry(l.String())
 	if !ok {
-		f.stale("the manifest has %s, which yarn.lock lacks", name(l))
+		f.stale("the install has %s, which yarn.lock lacks", name(l))
 		return
 	}
 	// A workspace's virtual instances may do without its devDependencies.
@@ -214,13 +221,24 @@ func (f freshness) againstLockfile(instance *pnp.Package) {
 	for _, dependency := range slices.Sorted(maps.Keys(locked)) {
 		d, ok := instance.Dependency(dependency)
 		if !ok && !mayLack {
-			f.stale("yarn.lock gives %s the dependency %s, which the manifest lacks", name(l), dependency)
+			f.stale("yarn.lock gives %s the dependency %s, which the install lacks", name(l), dependency)
 		}
-		want, got := f.resolved[[2]string{dependency, plain(locked[dependency])}], d.Target.Devirtualize()
-		// Yarn patches some packages unasked, and a peer comes from the dependent.
-		redirected := f.overridden[dependency] || strings.HasPrefix(got.Reference, "patch:") || slices.Contains(instance.Peers, dependency)
-		if ok && want != "" && want != got.String() && !redirected {
-			f.stale("yarn.lock gives %s the dependency %s, but the manifest gives it %s", name(l), want, name(got))
+		versions, got := plain(locked[dependency]), d.Target.Devirtualize()
+		want, isLocked := f.resolved[[2]string{dependency, versions}]
+		// A peer comes from the dependent.
+		if !ok || f.overridden[dependency] || slices.Contains(instance.Peers, dependency) {
+			continue
+		}
+		isPatched := strings.HasPrefix(got.Reference, "patch:")
+		// Yarn patches some packages unasked.
+		isYarnsPatch := isPatched && strings.Contains(got.Reference, "builtin<")
+		// A range with a protocol may be recorded in another spelling.
+		isPlainRange := !strings.Contains(versions, ":")
+		switch isOther := want != "" && want != got.String(); {
+		case isPlainRange && (!isLocked || isOther && isPatched && !isYarnsPatch):
+			f.stale("%s asks for %s@%s and has %s, as by a resolution that package.json no longer has", name(l), dependency, versions, name(got))
+		case isOther && !isPatched:
+			f.stale("yarn.lock gives %s the dependency %s, but the install gives it %s", name(l), want, name(got))
 		}
 	}
 }

@@ -1,51 +1,90 @@
 package doctor
 
 import (
-	"strings"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
 
 	"pnpmount/internal/base/printable"
+	"pnpmount/internal/control"
 	"pnpmount/internal/run"
 	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/yarn"
 )
 
-// CheckMachine checks that this user can mount, and can run a command in private.
+// CheckMachine tries what a mount and a run need. It comes after [Report.CheckProject], since a
+// mount can be refused in one folder and not in another, and puts its findings first.
 func (r *Report) CheckMachine() {
-	fuse := r.check("fuse")
-	if err := mounts.CheckFUSE(false); err != nil {
-		fuse.add(Problem, "%s", strings.ReplaceAll(err.Error(), "\n  ", "; "))
-	}
-	fuse.otherwise("you can mount")
+	ofProject := r.Findings
+	r.Findings = nil
+	defer func() { r.Findings = append(r.Findings, ofProject...) }()
+
+	r.checkFUSE(r.check("fuse"))
 
 	namespaces := r.check("namespaces")
 	if err := run.CheckNamespaces(); err != nil {
-		namespaces.add(Warning, "%v, so `pnpmount run` mounts in place, where other processes see it; on Linux, root can allow them "+
+		namespaces.add(Warning, "%v, so `pnpmount run` puts node_modules where other processes see it; on Linux, root can allow them "+
 			"with the sysctls user.max_user_namespaces and kernel.apparmor_restrict_unprivileged_userns, or in the container's seccomp profile", err)
 	}
-	namespaces.otherwise("`pnpmount run` can give a command a mount of its own")
+	namespaces.otherwise("`pnpmount run` can give a command a mount namespace of its own")
+
+	home := r.check("home")
+	if listener, err := control.Listen(); err != nil {
+		home.add(Problem, "%s", oneLine(err))
+	} else {
+		listener.Close()
+	}
+	home.otherwise("there is a folder for logs and sockets")
 }
 
-// CheckMounts looks for mounts that do not answer. Once a project has been checked,
-// those of other projects are only warnings.
+func (r *Report) checkFUSE(c check) {
+	places := []string{os.TempDir()}
+	if r.Project != "" {
+		// Not the project's own folder, which watchers look at.
+		places = slices.Insert(places, 0, filepath.Join(r.Project, yarn.Folder))
+	}
+	var err error
+	for _, place := range places {
+		if err = mounts.Try(place); err == nil {
+			c.add(OK, "a trial mount in %s worked", place)
+			return
+		} else if errors.Is(err, mounts.ErrNoFUSE) {
+			c.add(Problem, "%s", oneLine(err))
+			return
+		}
+	}
+	c.add(Warning, "no mount could be tried: %v; set TMPDIR to a folder that you can write to", err)
+}
+
+// CheckMounts looks for servers that do not answer, and repeats the warnings of the project's.
+// Once a project has been checked, the servers of other projects give no more than warnings.
 func (r *Report) CheckMounts() {
 	c := r.check("mounts")
-	list, err := mounts.List()
+	servers, err := control.List()
 	if err != nil {
-		c.add(Warning, "the mount table cannot be read: %v; check that /proc is mounted", err)
+		c.add(Warning, "%v; check that /proc is mounted", err)
 	}
-	// Each hung mount takes seconds to tell.
-	health := make([]chan mounts.Health, len(list))
-	for i, mount := range list {
-		health[i] = make(chan mounts.Health, 1)
-		go func() { health[i] <- mount.Probe(mounts.Patience) }()
-	}
-	for i, mount := range list {
+	for _, s := range servers {
+		isOthers := r.Project != "" && s.Project != r.Project && s.Project != printable.Line(r.Project)
 		status := Problem
-		if r.Project != "" && !mount.IsOf(r.Project) {
+		if isOthers {
 			status = Warning
 		}
-		if state := <-health[i]; state != mounts.OK {
-			c.add(status, "the mount of %s at %s is %s; clear it with `pnpmount unmount --lazy %s`", mount.Project, mount.Path, state, printable.Word(mount.Path))
+		place := s.Project
+		if len(s.Mountpoints) > 0 && s.Kind != control.Run {
+			place = s.Mountpoints[0]
+		}
+		switch {
+		case s.State == mounts.Hung && s.PID != 0:
+			c.add(status, "the mount of %s at %s is hung; if its process is stopped, run `kill -CONT %d`, or else `kill -KILL %[3]d`", s.Project, place, s.PID)
+		case s.State != mounts.OK:
+			c.add(status, "the mount of %s at %s is %s; clear it with `pnpmount unmount --lazy %s`", s.Project, place, s.State, printable.Word(place))
+		case !isOthers:
+			for _, problem := range s.Problems {
+				c.add(Warning, "the mount at %s says: %s", place, problem)
+			}
 		}
 	}
-	c.otherwise("%s, none dead", printable.Count(len(list), "mount"))
+	c.otherwise("%s, none dead", printable.Count(len(servers), "mount"))
 }

@@ -8,6 +8,7 @@ import (
 
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/project"
+	"pnpmount/internal/yarn"
 	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
 )
@@ -25,7 +26,7 @@ type subject struct {
 // CheckProject checks the project that holds path. progress is told of each archive
 // that has been read, by one goroutine at a time.
 func (r *Report) CheckProject(path string, progress func(done, total int)) {
-	if _, err := os.Lstat(path); err != nil {
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 		r.check("manifest").add(Problem, "%v; name a folder of a Yarn project", err)
 		return
 	}
@@ -48,20 +49,27 @@ func (r *Report) CheckProject(path string, progress func(done, total int)) {
 	p.checkManifest(r.check("manifest"))
 	fresh := r.check("freshness")
 	if errors.Is(lockErr, fs.ErrNotExist) {
-		fresh.add(Warning, "there is no yarn.lock to hold the manifest against; run `yarn install` to write one")
+		fresh.add(Warning, "there is no yarn.lock to compare the install with; run `yarn install` to write one")
 	} else if lockErr != nil {
 		fresh.add(Problem, "%v", lockErr)
+	}
+	if linker, settings := yarn.ConfiguredLinker(m.Dir()); linker.FillsModules() && !p.pnpm {
+		fresh.add(Warning, "%s sets nodeLinker to %q, so the next install ends Plug'n'Play here; to stay, run `yarn config set nodeLinker pnp`", settings, linker)
 	}
 	p.checkFreshness(fresh)
 	zipped := p.checkFolders(r.check("folders"))
 	p.checkArchives(r.check("archives"), zipped, progress)
-	p.checkCopies(r.check("copies"))
+	p.checkTree(r)
 	p.checkWrites(r.check("writes"))
 }
 
 // CheckProjectIfAny is [Report.CheckProject] for a folder that nobody named, and which
 // may well be in no JavaScript project.
 func (r *Report) CheckProjectIfAny(dir string, progress func(done, total int)) {
+	if place, err := project.InView(dir); place != nil || err != nil {
+		r.CheckProject(dir, progress)
+		return
+	}
 	_, err := pnp.Find(dir)
 	for above := dir; errors.Is(err, pnp.ErrNoManifest); above = filepath.Dir(above) {
 		if _, err := os.Stat(filepath.Join(above, "package.json")); err == nil {
@@ -79,7 +87,7 @@ func (p *subject) checkManifest(c check) {
 	for _, instance := range p.instances {
 		for _, d := range instance.Dependencies {
 			if d.Target != (pnp.Locator{}) && p.Package(d.Target) == nil {
-				c.add(Problem, "%s depends on %s, which has no entry; run %s to write the manifest again", name(instance.Locator), name(d.Target), p.install)
+				c.add(Problem, "%s depends on %s, which has no entry; run %s to write it again", name(instance.Locator), name(d.Target), p.install)
 			}
 		}
 	}
@@ -89,7 +97,7 @@ func (p *subject) checkManifest(c check) {
 	if _, err := resolver.ResolveToUnqualified(".", p.Dir()+"/package.json"); errors.Is(err, pnp.ErrDamagedManifest) {
 		c.add(Problem, "%v", err)
 	}
-	c.otherwise("%s has %s in %s", p.Files()[0], printable.Count(len(p.instances), "instance"), printable.Count(len(p.Workspaces()), "workspace"))
+	c.otherwise("%s has %s in %s", p.Files()[0], printable.Count(len(p.instances), "package"), printable.Count(len(p.Workspaces()), "workspace"))
 }
 
 func name(l pnp.Locator) string { return yarnlock.Abridge(l.Devirtualize().String()) }

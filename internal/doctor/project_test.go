@@ -92,13 +92,16 @@ func TestEditsSinceTheInstall(t *testing.T) {
 		{"package.json", `"lodash":`, `"left-pad": "1.3.0", "lodash":`, "asks for left-pad, which yarn.lock lacks"},
 		{"package.json", `"ms": "2.1.3",`, "", "no longer asks for ms"},
 		{"package.json", `"private"`, `"resolutions": {"ms": "2.1.2"}, "private"`, "resolves ms to 2.1.2"},
-		{"package.json", `"apps/*"`, `"apps/*", "**/has-*"`, "vendor/has-bin is a workspace that the manifest lacks"},
+		{"package.json", `"apps/*"`, `"apps/*", "**/has-*"`, "vendor/has-bin is a workspace that the last install did not have"},
+		{"package.json", `"apps/*"`, `"apps/mod*"`, "apps/legacy was installed as a workspace"},
+		{"package.json", `"apps/*"`, `"{apps,none}/*", "!apps/modern"`, "apps/modern was installed as a workspace"},
+		{"package.json", `"private"`, `"resolutions": {"react/loose-envify": "1.3.0"}, "private"`, "resolves loose-envify to 1.3.0"},
 		{"package.json", "{", "{\n<<<<<<< HEAD", "package.json: line 2: merge conflict markers"},
 		{"apps/legacy/package.json", `"react": "17.0.2"`, `"react": "^18"`, "react@^18, but the last install was for 17.0.2"},
 		{"packages/ui/package.json", `"react"`, `"preact"`, "peerDependencies"},
 		{"packages/ui/package.json", "@repo/ui", "@repo/gui", "still calls it @repo/ui"},
-		{"yarn.lock", `resolution: "clsx@npm:2.1.1"`, `resolution: "clsx@npm:2.1.2"`, "the manifest has clsx@npm:2.1.1, which yarn.lock lacks"},
-		{"yarn.lock", `ms: "npm:2.0.0"`, `ms: "npm:2.1.3"`, "ms@npm:2.1.3, but the manifest gives it ms@npm:2.0.0"},
+		{"yarn.lock", `resolution: "clsx@npm:2.1.1"`, `resolution: "clsx@npm:2.1.2"`, "the install has clsx@npm:2.1.1, which yarn.lock lacks"},
+		{"yarn.lock", `ms: "npm:2.0.0"`, `ms: "npm:2.1.3"`, "ms@npm:2.1.3, but the install gives it ms@npm:2.0.0"},
 		{"yarn.lock", "__metadata", "<<<<<<< HEAD\n__metadata", "merge conflict markers"},
 	} {
 		t.Run(c.says, func(t *testing.T) {
@@ -109,6 +112,46 @@ func TestEditsSinceTheInstall(t *testing.T) {
 	}
 }
 
+func TestARemovedResolution(t *testing.T) {
+	const patch = "diff --git a/new.js b/new.js\nnew file mode 100644\n--- /dev/null\n+++ b/new.js\n@@ -0,0 +1 @@\n+// new\n"
+	for _, yarn := range testenv.Yarns {
+		const resolutions = `"ms": "2.1.3", "is-number": "patch:is-number@npm:6.0.0#./new.patch"`
+		project := testenv.Install(t, "", testenv.Options{Yarn: yarn, Files: map[string]string{
+			"package.json": `{"dependencies": {"debug": "2.6.9", "is-number": "6.0.0"}, "resolutions": {` + resolutions + `}}`,
+			"new.patch":    patch,
+		}})
+		wantHealthy(t, project.Dir)
+		replace(t, project.Path("package.json"), `"resolutions"`, `"former"`)
+		report := examine(project.Dir)
+		wantFinding(t, report, Problem, "freshness", "asks for ms@2.0.0 and has ms@npm:2.1.3")
+		wantFinding(t, report, Problem, "freshness", "asks for is-number@6.0.0 and has is-number@patch:")
+	}
+}
+
+func TestGlobsThatMeanTheSameAreHealthy(t *testing.T) {
+	for _, glob := range []string{"./apps/*/", "apps/{legacy,modern}", "apps/**", "apps/+(legacy|modern)", "a?ps/[lm]*"} {
+		project := testenv.Install(t, "monorepo", testenv.Options{})
+		replace(t, project.Path("package.json"), "apps/*", glob)
+		wantHealthy(t, project.Dir)
+	}
+}
+
+func TestWhatIsInTheWay(t *testing.T) {
+	project := testenv.Install(t, "monorepo", testenv.Options{})
+	testenv.WriteFile(t, project.Path("node_modules/.cache/entry"), "")
+	wantHealthy(t, project.Dir)
+	testenv.WriteFile(t, project.Path("apps/legacy/node_modules/old/index.js"), "")
+	wantFinding(t, examine(project.Dir), Problem, "modules", "apps/legacy/node_modules holds a real install")
+	project.Yarn(t, "install")
+	wantHealthy(t, project.Dir)
+}
+
+func TestAnotherLinkerInTheSettings(t *testing.T) {
+	project := testenv.Fabricate(t, testenv.Package{Name: "a"})
+	testenv.WriteFile(t, project.Path(".yarnrc.yml"), "nodeLinker: node-modules\n")
+	wantFinding(t, examine(project.Dir), Warning, "freshness", "sets nodeLinker")
+}
+
 // This is what a pull leaves: package.json and yarn.lock agree, and the manifest is old.
 func TestManifestOlderThanBoth(t *testing.T) {
 	project := testenv.Install(t, "monorepo", testenv.Options{})
@@ -116,7 +159,7 @@ func TestManifestOlderThanBoth(t *testing.T) {
 	project.Yarn(t, "add", "clsx@2.1.1")
 	wantHealthy(t, project.Dir)
 	testenv.WriteFile(t, project.Path(".pnp.cjs"), old)
-	wantFinding(t, examine(project.Dir), Problem, "freshness", "the dependency clsx, which the manifest lacks")
+	wantFinding(t, examine(project.Dir), Problem, "freshness", "the dependency clsx, which the install lacks")
 }
 
 func TestFocusIsNoProblem(t *testing.T) {

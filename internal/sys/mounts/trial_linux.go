@@ -1,0 +1,109 @@
+package mounts
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// Try mounts nothing on a new folder in dir, as a server would, and takes both away again. The
+// error wraps [ErrNoFUSE] if mounting is refused, and not if the folder cannot be made.
+func Try(dir string) error {
+	if err := CheckFUSE(false); err != nil {
+		return err
+	}
+	mountpoint, err := os.MkdirTemp(dir, ".pnpmount-trial-")
+	if err != nil {
+		return err
+	}
+	defer unix.Rmdir(mountpoint) //nolint:errcheck // It is empty, and no longer mounted on.
+	mount := mountThroughHelper
+	if MayBind() {
+		mount = mountDirectly
+	}
+	if err := mount(mountpoint); err != nil {
+		return refusal(dir, err)
+	}
+	return Detach(mountpoint)
+}
+
+// mountDirectly leaves a dead mount, at which nobody can come to wait.
+func mountDirectly(mountpoint string) error {
+	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	defer device.Close()
+	options := fmt.Sprintf("fd=%d,rootmode=40000,user_id=%d,group_id=%d", device.Fd(), os.Geteuid(), os.Getegid())
+	return unix.Mount("trial", mountpoint, "fuse.trial", unix.MS_NOSUID|unix.MS_NODEV, options)
+}
+
+// mountThroughHelper does so too: the device that the helper sends is never received.
+func mountThroughHelper(mountpoint string) error {
+	helper, err := fusermount()
+	if err != nil {
+		return err
+	}
+	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(ends[0])
+	helpersEnd := os.NewFile(uintptr(ends[1]), "line")
+	defer helpersEnd.Close()
+	command := exec.Command(helper, "-o", "subtype=trial", "--", mountpoint)
+	command.Env, command.Dir, command.ExtraFiles = []string{"LC_ALL=C", "_FUSE_COMMFD=3"}, "/", []*os.File{helpersEnd}
+	if output, err := command.CombinedOutput(); err != nil {
+		return errors.New(cmp.Or(strings.TrimSpace(string(output)), err.Error()))
+	}
+	return nil
+}
+
+// Refused explains why mounting on a folder has failed.
+func Refused(mountpoint string, cause error) error {
+	// Of the helper's failure a server learns only the exit code, so it is asked again.
+	if err := Try(filepath.Dir(mountpoint)); errors.Is(err, ErrNoFUSE) {
+		return err
+	}
+	return fmt.Errorf("%w: mounting on %s: %s; choose another folder, or try `pnpmount run`%s",
+		ErrNoFUSE, mountpoint, strings.TrimSpace(cause.Error()), withoutFUSE)
+}
+
+func refusal(dir string, cause error) error {
+	return fmt.Errorf("%w: a mount in %s is refused (%w); %s%s", ErrNoFUSE, dir, cause, likelyCure(cause), withoutFUSE)
+}
+
+// helperProfile confines fusermount3 to certain folders, from Ubuntu 24.10.
+const helperProfile = "/etc/apparmor.d/fusermount3"
+
+func likelyCure(cause error) string {
+	if MayBind() {
+		return "a security policy forbids it; in a container, pass --security-opt apparmor=unconfined"
+	}
+	const orRun = ", or try `pnpmount run`, which needs no fusermount3"
+	helper, _ := fusermount()
+	info, statErr := os.Stat(helper)
+	noNewPrivileges, _ := unix.PrctlRetInt(unix.PR_GET_NO_NEW_PRIVS, 0, 0, 0, 0)
+	mayGainAdmin, _ := unix.PrctlRetInt(unix.PR_CAPBSET_READ, unix.CAP_SYS_ADMIN, 0, 0, 0)
+	_, noProfile := os.Stat(helperProfile)
+	switch {
+	case noNewPrivileges == 1:
+		return "this process has no_new_privs, which takes fusermount3's setuid bit away; " +
+			"start it without NoNewPrivileges or --security-opt no-new-privileges" + orRun
+	case statErr == nil && info.Mode()&os.ModeSetuid == 0:
+		return "fusermount3 is not setuid; have root run `chmod u+s " + helper + "`" + orRun
+	case mayGainAdmin == 0:
+		return "not even root has CAP_SYS_ADMIN here; start the container with --cap-add SYS_ADMIN" + orRun
+	case strings.Contains(cause.Error(), "mount_max"):
+		return "unmount something, or have root raise mount_max in /etc/fuse.conf" + orRun
+	case noProfile == nil:
+		return "the AppArmor profile " + helperProfile + " may allow mounts only in certain folders; use one in your home folder" + orRun
+	}
+	return "use a folder on a local disk" + orRun
+}
