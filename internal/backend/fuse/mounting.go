@@ -164,7 +164,7 @@ func (b *Backend) connect(folder, mountpoint string) (*fusefs.Mount, error) {
 	if errors.Is(err, unix.EMFILE) {
 		return nil, fmt.Errorf("mounting %s: %w; each workspace takes a descriptor, so raise `ulimit -n`, or use `pnpmount run` or a view", mountpoint, err)
 	} else if err != nil {
-		return nil, fmt.Errorf("%w: mounting %s: %w; `pnpmount doctor` may tell why", mounts.ErrNoFUSE, mountpoint, err)
+		return nil, mounts.Refused(mountpoint, err)
 	}
 	b.connections = append(b.connections, connection)
 	go func() {
