@@ -101,10 +101,12 @@ func (p *subject) checkArchives(c check, zipped map[string][]string, progress fu
 		switch err := faults[i]; {
 		case errors.Is(err, fs.ErrNotExist):
 			c.add(Problem, "%s is missing; run %s", zip, p.install)
-		case errors.Is(err, fs.ErrPermission):
-			c.add(Problem, "%v; give yourself leave to read it", err)
 		case err != nil:
-			c.add(Problem, "%v; to fetch it afresh, run `rm %s` and %s", err, printable.Word(zip), p.install)
+			fault := yarn.ZipFault{
+				Location: filepath.Join(zip, zipped[zip][0]), Cause: err,
+				IsOverLimit: errors.Is(err, archive.ErrLimit), IsDamaged: errors.Is(err, archive.ErrDamaged),
+			}
+			c.add(Problem, "%v; %s", err, fault.Cure())
 		case skipped[i] > 0:
 			c.add(Warning, "%s holds %s that no mount shows, for an unsafe name or type; report that to the package's author",
 				zip, printable.Count(skipped[i], "file"))
@@ -121,7 +123,7 @@ func verify(cache *archive.Cache, path string, folders []string) (skipped int, e
 	defer cache.Forget(path)
 	for _, folder := range folders {
 		if _, ok, err := zip.Root().Lookup(folder); err == nil && !ok {
-			return 0, fmt.Errorf("%s holds no %s", path, folder)
+			return 0, fmt.Errorf("%s: %w: it holds no %s", path, archive.ErrDamaged, folder)
 		}
 	}
 	return zip.Skipped(), zip.Verify()

@@ -72,9 +72,22 @@ func Read(projectDir string) (*Lockfile, error) {
 	}
 	l, err := Parse(data)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w; run `yarn install` to mend it", path, err)
+		return nil, fmt.Errorf("%s: %w; %s", path, err, cureFor(err))
 	}
 	return l, nil
+}
+
+func cureFor(err error) string {
+	switch {
+	case errors.Is(err, ErrClassic):
+		return "run `yarn config set nodeLinker pnp && yarn install` to convert it"
+	case errors.Is(err, textfile.ErrLFSPointer):
+		return "run `git lfs pull`"
+	case errors.Is(err, textfile.ErrConflict):
+		return "run `yarn install`, which resolves them during a merge; after one, take them out first"
+	}
+	// Yarn cannot read it either.
+	return "correct it, or take it back with `git checkout HEAD -- yarn.lock`, and run `yarn install`"
 }
 
 // Entry returns the entry for "name@reference", where the reference is not

@@ -94,7 +94,7 @@ func TestRefusals(t *testing.T) {
 	} {
 		dir := t.TempDir()
 		testenv.WriteFile(t, filepath.Join(dir, "yarn.lock"), text)
-		if _, err := yarnlock.Read(dir); err == nil || !strings.Contains(err.Error(), "yarn.lock: "+says+"; run `yarn install`") {
+		if _, err := yarnlock.Read(dir); err == nil || !strings.Contains(err.Error(), "yarn.lock: "+says+"; ") || !strings.Contains(err.Error(), "yarn install`") {
 			t.Errorf("%q gives %v, want %q", text, err, says)
 		}
 	}
