@@ -67,6 +67,6 @@ func (m *Mount) refuseInstall(c *callers.Caller) error {
 		return syscall.ESTALE
 	}
 	const format = "refused %s (pid %d), which was installing into node_modules: that would overwrite sources, and vanish with the mount; " +
-		"run `pnpmount unmount` or leave `pnpmount run`, and install in the project itself"
+		"in the project itself, run `pnpmount unmount .` or leave `pnpmount run`, and install there"
 	return &overlay.Refusal{Reason: fmt.Sprintf(format, c.Process.Name(), c.Process.PID), Cause: syscall.EROFS}
 }

@@ -8,6 +8,7 @@ import (
 
 	"pnpmount/internal/base/paths"
 	"pnpmount/internal/base/printable"
+	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
 )
 
@@ -27,7 +28,7 @@ func (g *graph) noteMissing(p *pnp.Package) {
 	case p.LinkType == pnp.Soft:
 		t.warn("%s is left out: its folder %s is missing; restore it and run `yarn install`", p.Locator.Name, location)
 	case !t.isConditional(p.Locator):
-		g.missing = append(g.missing, p.Locator.Devirtualize().String())
+		g.missing = append(g.missing, yarnlock.Abridge(p.Locator.Devirtualize().String()))
 	}
 }
 

@@ -99,7 +99,11 @@ func (s *source) unreadable(cause error) error {
 	if _, done := errors.AsType[*unreadableError](cause); done {
 		return cause
 	}
-	return &unreadableError{fmt.Sprintf("cannot read %s: %s; delete the zip if it is there, and run `yarn install`", s.locator, cause)}
+	fault := yarn.ZipFault{
+		Location: s.fullPath(), Cause: cause,
+		IsOverLimit: errors.Is(cause, archive.ErrLimit), IsDamaged: errors.Is(cause, archive.ErrDamaged),
+	}
+	return &unreadableError{fmt.Sprintf("cannot read %s: %s; %s", s.locator, cause, fault.Cure())}
 }
 
 type unreadableError struct{ message string }

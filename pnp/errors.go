@@ -1,6 +1,11 @@
 package pnp
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+
+	"pnpmount/archive"
+)
 
 // An ErrorCode is the name that Yarn or Node gives to a kind of failure.
 type ErrorCode string
@@ -79,8 +84,11 @@ func failure(code ErrorCode, message string) *ResolveError {
 
 // unreadable keeps a damaged zip or a forbidden folder from passing for a miss.
 func (r *Resolver) unreadable(err error) *ResolveError {
-	e := failure(CodeQualifiedPathResolutionFailed,
-		fmt.Sprintf("%v; check the file's permissions, or if it is damaged, delete it and run %s", err, r.manifest.installCommand()))
+	cure := "check the file's permissions, or if it is damaged, delete it and run " + r.manifest.installCommand()
+	if errors.Is(err, archive.ErrLimit) {
+		cure = "have Yarn unpack that package with `yarn unplug --all --recursive NAME`"
+	}
+	e := failure(CodeQualifiedPathResolutionFailed, fmt.Sprintf("%v; %s", err, cure))
 	e.Err = err
 	return e
 }

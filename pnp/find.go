@@ -84,7 +84,7 @@ func whyNoManifest(path string) string {
 
 // explainProject returns "" if nothing in dir tells how it is installed.
 func explainProject(dir string) string {
-	const switchToYarn = "to move to Plug'n'Play, run `yarn set version stable && yarn install` there"
+	const switchToYarn = "to move to Plug'n'Play, run " + yarn.MoveToPnP + " there"
 	has := func(name string) bool {
 		_, err := os.Lstat(filepath.Join(dir, name))
 		return err == nil
@@ -109,7 +109,10 @@ func explainProject(dir string) string {
 		return fmt.Sprintf("the project in %s is not installed; run `yarn install` there", dir)
 	case has("pnpm-lock.yaml"), strings.HasPrefix(manager, "pnpm@"):
 		return fmt.Sprintf("the project in %s uses pnpm without Plug'n'Play; run `pnpm install --config.node-linker=pnp` there", dir)
-	case has("package-lock.json"), has("npm-shrinkwrap.json"), strings.HasPrefix(manager, "npm@"):
+	case strings.HasPrefix(manager, "npm@"):
+		// Corepack lets no Yarn start while that is there.
+		return fmt.Sprintf("the project in %s uses npm; take packageManager out of its package.json, and then, %s", dir, switchToYarn)
+	case has("package-lock.json"), has("npm-shrinkwrap.json"):
 		return fmt.Sprintf("the project in %s uses npm; %s", dir, switchToYarn)
 	case has("bun.lock"), has("bun.lockb"):
 		return fmt.Sprintf("the project in %s uses Bun; %s", dir, switchToYarn)

@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"pnpmount/internal/base/textfile"
+	"pnpmount/internal/yarn"
 )
 
 // maxManifestSize is some 400 times the data of a large application.
@@ -104,8 +105,12 @@ func damaged(file string, cause error) error {
 func readManifestFile(file string) ([]byte, error) {
 	text, err := textfile.Read(file, maxManifestSize)
 	switch {
-	case errors.Is(err, textfile.ErrTooLarge), errors.Is(err, textfile.ErrNotRegular):
-		return nil, damaged(file, errors.Unwrap(err))
+	case errors.Is(err, textfile.ErrTooLarge):
+		return nil, fmt.Errorf("%w %s: %w; if Yarn wrote it so, install fewer workspaces with `yarn workspaces focus`", ErrDamagedManifest, file, errors.Unwrap(err))
+	case errors.Is(err, textfile.ErrNotRegular):
+		return nil, damaged(file, fmt.Errorf("%w; move it away", errors.Unwrap(err)))
+	case errors.Is(err, fs.ErrPermission):
+		return nil, fmt.Errorf("%w; have its owner let you read it", err)
 	case err != nil:
 		return nil, err
 	case len(bytes.TrimSpace(text)) == 0:
@@ -140,7 +145,7 @@ func decodeFile(text []byte, file string) (m *Manifest, dataFile string, err err
 		m, err = decodeWhole(r, dir)
 	case isClassicLoader(text):
 		return nil, "", fmt.Errorf("%w %s: Yarn 1 wrote it, as code and not as data; "+
-			"move to a current Yarn with `yarn set version stable && yarn install`", ErrUnsupported, file)
+			"move to a current Yarn with %s", ErrUnsupported, file, yarn.MoveToPnP)
 	default:
 		m, dataFile, err = decodeLoader(text, dir)
 	}

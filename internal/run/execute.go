@@ -44,11 +44,12 @@ func (job Job) execute(start func(path string, args []string) error) error {
 // adviceFor is for a command that was not found.
 func (job Job) adviceFor(name, dir string) string {
 	var words []string
-	if manifest, err := project.OpenAt(job.Project); err == nil {
+	manifest, err := project.OpenAt(job.Project)
+	if err == nil {
 		words = yarn.ScriptCommand(name, dir, job.Project, project.Workspaces(manifest))
 	}
 	if words == nil {
-		return "add its package with `yarn add`"
+		return job.adviceForStranger(name, manifest)
 	}
 	for i, word := range words {
 		words[i] = printable.Word(word)

@@ -1,6 +1,7 @@
 package run
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -64,10 +65,10 @@ func attachShared(job Job) (*control.Conn, error) {
 			}
 			continue
 		case !found:
-			return nil, errors.New("the serving process keeps ending; `pnpmount --foreground` shows why")
+			return nil, errors.New("the serving process keeps ending; `pnpmount --foreground .` shows why")
 		case !slices.Equal(s.Options, flags):
 			return nil, fmt.Errorf("%s is %w in place with other flags (%s), and this run can have no private mount; use the same flags, or: pnpmount unmount %s",
-				job.Project, backend.ErrMounted, strings.Join(s.Options, " "), printable.Word(job.Project))
+				job.Project, backend.ErrMounted, cmp.Or(strings.Join(s.Options, " "), "none"), printable.Word(job.Project))
 		case !s.ForRuns || s.Socket == "":
 			return nil, nil
 		}

@@ -81,7 +81,7 @@ func (f *follower) place(ctx context.Context) (problems []string) {
 	case err == nil:
 		return nil
 	case isAway:
-		return []string{gaveWay + err.Error() + "; it is mounted again once there is room, or ends with `pnpmount unmount`"}
+		return []string{gaveWay + err.Error() + "; it is mounted again once there is room, or ends with `pnpmount unmount .` in the project"}
 	}
 	return []string{err.Error()}
 }
@@ -171,7 +171,7 @@ func (f *follower) locate(last string) (string, error) {
 
 // checkLinker tells whether another linker has taken the project over, or is about to.
 func (f *follower) checkLinker(dir string, last *plan, lacksManifest bool) error {
-	const cure = "run `yarn install` with nodeLinker set to pnp, or `pnpmount unmount`"
+	const cure = "run `yarn install` with nodeLinker set to pnp, or unmount it"
 	linker, settings := yarn.ConfiguredLinker(dir)
 	installed := lastInstall(dir)
 	// A checkout deletes the manifest and makes it anew, which may have happened since it was missed.

@@ -89,7 +89,7 @@ func Check(folder string) error {
 	entries, err := os.ReadDir(folder)
 	for _, e := range entries {
 		if e.Name()[0] != '.' || e.Name() == ".bin" && !isEmpty(filepath.Join(folder, ".bin")) {
-			return fmt.Errorf("%w: %s holds a real install (%s); delete it, or run `yarn install`, which does; or mount a view elsewhere",
+			return fmt.Errorf("%w: %s holds a real install (%s); delete it, as `yarn install` does under Plug'n'Play, or mount a view elsewhere",
 				ErrOccupied, folder, e.Name())
 		}
 	}
