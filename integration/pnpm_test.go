@@ -78,8 +78,9 @@ func TestPnpm(t *testing.T) {
 		if instances := u.why(dir, "react"); len(instances) != 2 {
 			t.Errorf("react has the instances %+v", instances)
 		}
-		if faults := u.doctor(dir).faultsOfProject(); len(faults) > 0 {
-			t.Errorf("doctor finds %+v", faults)
+		if faults := u.doctor(dir).faultsOfProject(); len(faults) != 1 || !strings.Contains(faults[0].Message, "pnpm has filled") {
+			t.Errorf("want only the reason why run is refused: %+v", faults)
 		}
+		wantRefusal(t, u.try("run", "--project", dir, "true"), 5, "node_modules")
 	})
 }

@@ -29,12 +29,13 @@ func (p *subject) checkTree(r *Report) {
 		return
 	}
 	modules := r.check("modules")
-	if !isExplained {
+	// A tree knows the packages of other platforms only from yarn.lock.
+	if !isExplained && !p.pnpm {
 		for _, warning := range tree.Warnings() {
 			modules.add(Warning, "%s", warning)
 		}
 	}
-	checkModules(modules, tree)
+	p.checkModules(modules, tree)
 
 	copies := r.check("copies")
 	for _, second := range tree.SecondCopies() {
@@ -44,16 +45,21 @@ func (p *subject) checkTree(r *Report) {
 }
 
 // checkModules looks at the real folders that `run` and a mount in place go on.
-func checkModules(c check, tree *layout.Tree) {
+func (p *subject) checkModules(c check, tree *layout.Tree) {
 	table, _ := mounts.List()
 	for _, folder := range tree.ModulesFolders() {
 		folder = paths.Join(tree.Dir(), folder)
 		if _, mounted := mounts.At(table, folder); mounted {
 			continue
 		}
-		if err := inplace.Check(folder); err != nil {
+		switch err := inplace.Check(folder); {
+		case err != nil && p.pnpm:
+			// That is how pnpm installs, and so no fault.
+			c.add(Warning, "pnpm has filled %s, so `pnpmount run` and a mount in place are refused; mount a view, or export", folder)
+			return
+		case err != nil:
 			c.add(Problem, "%v", err)
-		} else if cannotMake(folder) {
+		case cannotMake(folder):
 			c.add(Warning, "you may not make %s, which `pnpmount run` and a mount in place need; have its owner make that folder, or mount a view elsewhere", folder)
 		}
 	}
