@@ -20,25 +20,26 @@ func TestImagesOfTheDocumentation(t *testing.T) {
 	t.Parallel()
 	needRoot(t)
 	const usualIgnores = "node_modules\n.env\n"
-	recipes := []struct{ heading, dockerfileHeading, dockerignore string }{
-		{"From a tar", "From a tar", usualIgnores},
-		{"From a mounted context", "From a tar", ".env\n"},
-		{"Dependencies as a named context", "Dependencies as a named context", usualIgnores},
-		{"Dependencies as a layer, without FUSE", "Dependencies as a layer, without FUSE", usualIgnores},
+	const fromATar, named, asALayer = "An image of one workspace", "Dependencies as a named context", "Dependencies as a layer, without FUSE"
+	recipes := []struct{ page, heading, dockerfilePage, dockerfileHeading, dockerignore string }{
+		{recipesPage, fromATar, recipesPage, fromATar, usualIgnores},
+		{containersPage, "From a mounted context", recipesPage, fromATar, ".env\n"},
+		{containersPage, named, containersPage, named, usualIgnores},
+		{containersPage, asALayer, containersPage, asALayer, usualIgnores},
 	}
-	if blocks := codeBlocks(t, containersPage, "sh"); len(blocks) != len(recipes) {
-		t.Errorf("%s has %d recipes, and %d are tested", containersPage, len(blocks), len(recipes))
+	if blocks := codeBlocks(t, containersPage, "sh"); len(blocks) != len(recipes)-1 {
+		t.Errorf("%s has %d recipes, and %d are tested", containersPage, len(blocks), len(recipes)-1)
 	}
 	for _, recipe := range recipes {
 		t.Run(recipe.heading, func(t *testing.T) {
 			t.Parallel()
 			project := testenv.Install(t, "monorepo", testenv.Options{})
-			dockerfile := codeUnder(t, containersPage, recipe.dockerfileHeading, "dockerfile")
+			dockerfile := codeUnder(t, recipe.dockerfilePage, recipe.dockerfileHeading, "dockerfile")
 			testenv.WriteFile(t, project.Path("apps/modern/Dockerfile"), dockerfile)
 			testenv.WriteFile(t, project.Path("apps/modern/.dockerignore"), recipe.dockerignore)
 			testenv.WriteFile(t, project.Path("apps/modern/.env"), "SECRET=1\n")
 			u := newBuilder(t, regexp.MustCompile(`FROM (\S+)`).FindStringSubmatch(dockerfile)[1])
-			u.in(project.Dir).Output(t, "bash", "-euo", "pipefail", "-c", codeUnder(t, containersPage, recipe.heading, "sh"))
+			u.in(project.Dir).Output(t, "bash", "-euo", "pipefail", "-c", codeUnder(t, recipe.page, recipe.heading, "sh"))
 
 			container := u.command.Output(t, "buildah", "from", "--pull-never", "app")
 			if got := u.command.Output(t, "buildah", "run", container, "node", "index.js"); got != "modern ok" {
