@@ -56,6 +56,7 @@ func TestAStrayWordGetsAdvice(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for given, want := range map[string]string{
 		"flow check": "`pnpmount run flow`", "tsc --noEmit": "`pnpmount run tsc`", "stauts": "`pnpmount status`",
+		"version": "`pnpmount --version`", "install": "`yarn install`",
 		"mount": "`pnpmount mount .`", "mount . --odd": "unknown flag", ". /m -o rw,odd": "unknown mount option",
 	} {
 		root := newRootCommand(nil)

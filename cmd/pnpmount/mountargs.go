@@ -44,8 +44,17 @@ func checkMountArgs(cmd *cobra.Command, args []string) error {
 	return takes(cobra.MaximumNArgs(2))(cmd, places)
 }
 
+// habits are the words of other tools, with what they would mean here.
+var habits = map[string]string{
+	"version": "pnpmount --version", "exec": "pnpmount run", "list": "pnpmount status", "stop": "pnpmount unmount .",
+	"install": "yarn install", "add": "yarn add",
+}
+
 func unknownCommand(root *cobra.Command, word string) error {
 	const format = "%q is neither a command nor a folder; "
+	if meant, isHabit := habits[word]; isHabit {
+		return usageErrorf(format+"did you mean `%s`?", word, meant)
+	}
 	if similar := root.SuggestionsFor(word); len(similar) > 0 {
 		// A tool's name may be close to a command's, as bun is to run.
 		return usageErrorf(format+"did you mean `pnpmount %s`?\n  if it is a tool, use `pnpmount run %s`", word, similar[0], printable.Word(word))

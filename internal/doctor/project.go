@@ -97,7 +97,7 @@ func (p *subject) checkManifest(c check) {
 	if _, err := resolver.ResolveToUnqualified(".", p.Dir()+"/package.json"); errors.Is(err, pnp.ErrDamagedManifest) {
 		c.add(Problem, "%v", err)
 	}
-	c.otherwise("%s has %s in %s", p.Files()[0], printable.Count(len(p.instances), "package"), printable.Count(len(p.Workspaces()), "workspace"))
+	c.otherwise("%s lists %s, with those for other platforms, in %s", p.Files()[0], printable.Count(len(p.instances), "package"), printable.Count(len(p.Workspaces()), "workspace"))
 }
 
 func name(l pnp.Locator) string { return yarnlock.Abridge(l.Devirtualize().String()) }
