@@ -229,6 +229,7 @@ linters:
             - pnpmount/layout$
             - pnpmount/internal/overlay
             - pnpmount/internal/project
+            - pnpmount/internal/export/ignore$
             - pnpmount/internal/control$
             - pnpmount/internal/run$
             - golang.org/x/sync

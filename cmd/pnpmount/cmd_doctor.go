@@ -25,6 +25,7 @@ func newDoctorCommand() *cobra.Command {
   folders           whether workspaces, portals and unplugged packages are there
   archives          the checksum of every file in every zip
   modules           whether a real node_modules is in the way
+  export            whether .dockerignore can be read
   copies            whether a workspace has a second copy inside node_modules
   writes            whether files were deleted from packages
   mounts            whether any is dead or hung, or has a warning

@@ -74,6 +74,12 @@ func plain(versions string) string {
 	return versions
 }
 
+// isPlainRange holds for versions and tags. Yarn may record a protocol, a path or a repository in
+// another spelling.
+func isPlainRange(versions string) bool {
+	return !strings.ContainsAny(versions, ":/") && !strings.HasSuffix(versions, ".tgz") && !strings.HasSuffix(versions, ".tar.gz")
+}
+
 func (f freshness) indexDescriptors() {
 	for _, entry := range f.lock.Entries() {
 		for _, descriptor := range entry.Descriptors() {
@@ -178,13 +184,17 @@ func (f freshness) comparePeers(path string, file *packagejson.File, entry yarnl
 
 // resolutions checks the patterns that name no range. The others may match nothing.
 func (f freshness) resolutions(path string, patterns map[string]string) {
+	patternsFor := map[string]int{}
+	for pattern := range patterns {
+		patternsFor[lastName(pattern)]++
+	}
 	for _, pattern := range slices.Sorted(maps.Keys(patterns)) {
 		target := lastName(pattern)
 		f.overridden[target] = true
 		versions := plain(patterns[pattern])
 		_, locked := f.resolved[[2]string{target, versions}]
-		// Yarn may record a range with another protocol in another spelling.
-		if locked || f.lock == nil || strings.Contains(versions, ":") {
+		// Of several patterns for one name, an earlier one may hide this.
+		if locked || f.lock == nil || !isPlainRange(versions) || patternsFor[target] > 1 {
 			continue
 		}
 		if slices.ContainsFunc(f.instances, func(p *pnp.Package) bool {
@@ -232,10 +242,8 @@ func (f freshness) againstLockfile(instance *pnp.Package) {
 		isPatched := strings.HasPrefix(got.Reference, "patch:")
 		// Yarn patches some packages unasked.
 		isYarnsPatch := isPatched && strings.Contains(got.Reference, "builtin<")
-		// A range with a protocol may be recorded in another spelling.
-		isPlainRange := !strings.Contains(versions, ":")
 		switch isOther := want != "" && want != got.String(); {
-		case isPlainRange && (!isLocked || isOther && isPatched && !isYarnsPatch):
+		case isPlainRange(versions) && (!isLocked || isOther && isPatched && !isYarnsPatch):
 			f.stale("%s asks for %s@%s and has %s, as by a resolution that package.json no longer has", name(l), dependency, versions, name(got))
 		case isOther && !isPatched:
 			f.stale("yarn.lock gives %s the dependency %s, but the install gives it %s", name(l), want, name(got))

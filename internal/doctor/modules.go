@@ -9,6 +9,7 @@ import (
 
 	"pnpmount/archive"
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/export/ignore"
 	"pnpmount/internal/project"
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/mounts"
@@ -36,6 +37,10 @@ func (p *subject) checkTree(r *Report) {
 		}
 	}
 	p.checkModules(modules, tree)
+
+	if _, err := ignore.New(tree, ignore.Options{}); err != nil {
+		r.check("export").add(Warning, "`pnpmount export` would fail: %s", oneLine(err))
+	}
 
 	copies := r.check("copies")
 	for _, second := range tree.SecondCopies() {

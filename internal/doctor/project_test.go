@@ -78,6 +78,28 @@ func TestUnusualDeclarationsAreHealthy(t *testing.T) {
 	}
 }
 
+// None of these is in yarn.lock as package.json spells it.
+func TestRangesThatYarnRespellsAreHealthy(t *testing.T) {
+	for _, yarn := range testenv.Yarns {
+		wantHealthy(t, testenv.Install(t, "", testenv.Options{
+			Yarn: yarn,
+			Files: map[string]string{
+				"package.json": `{"workspaces": ["w"], "dependencies": {"w": "*", "packed": "./packed.tgz", "folder": "./package", "is-number": "latest", "debug": "2.6.9"},
+					"resolutions": {"ms": "2.1.3", "debug/ms": "2.1.2"}}`,
+				"w/package.json":       `{"name": "w", "version": "1.0.0"}`,
+				"package/package.json": `{"name": "packed", "version": "1.0.0"}`,
+			},
+			Prepare: func(dir string) { testenv.Command{Dir: dir}.Output(t, "tar", "-czf", "packed.tgz", "package") },
+		}).Dir)
+	}
+}
+
+func TestAnIgnoreFileThatStopsAnExport(t *testing.T) {
+	project := testenv.Fabricate(t, testenv.Package{Name: "a"})
+	testenv.WriteFile(t, project.Path(".dockerignore"), "node_modules\n[\n")
+	wantFinding(t, examine(project.Dir), Warning, "export", ".dockerignore: line 2")
+}
+
 func TestOnlyContentCounts(t *testing.T) {
 	project := testenv.Install(t, "monorepo", testenv.Options{})
 	replace(t, project.Path("package.json"), `"private"`, `"scripts": {"a": "b"}, "private"`)
