@@ -131,13 +131,16 @@ func TestDoctorFindsWhatRefusesAMount(t *testing.T) {
 	t.Parallel()
 	needRoot(t)
 	u, project := newUser(t), testenv.Fabricate(t, testenv.Package{Name: "a"})
-	u.sh(project.Base, "chown -R nobody: . "+u.stateHome)
+	lone := filepath.Join(u.tempDir(), "view")
+	u.sh(project.Base, "mkdir "+lone+"; chown -R nobody: . "+lone+" "+u.stateHome)
 	for restriction, cure := range map[string]string{"--no-new-privs": "has no_new_privs", "--bounding-set=-sys_admin": "--cap-add SYS_ADMIN"} {
 		restricted := func(args ...string) testenv.Result {
 			setpriv := []string{"--reuid=65534", "--regid=65534", "--clear-groups", restriction, "pnpmount"}
 			return u.in(project.Dir).Run(t, "setpriv", append(setpriv, args...)...)
 		}
 		wantRefusal(t, restricted(".", "../view"), 4, cure, "`pnpmount run`")
+		// No trial folder can be made beside this mountpoint.
+		wantRefusal(t, restricted(".", lone), 4, cure)
 		doctorReportOf(t, restricted("doctor", "--json")).want(t, "fuse", "problem", cure)
 		if result := restricted("run", "test", "-f", "node_modules/a/index.js"); result.ExitCode != 0 {
 			t.Errorf("the way out that the message names: %s", result)

@@ -68,8 +68,10 @@ func mountThroughHelper(mountpoint string) error {
 // Refused explains why mounting on a folder has failed.
 func Refused(mountpoint string, cause error) error {
 	// Of the helper's failure a server learns only the exit code, so it is asked again.
-	if err := Try(filepath.Dir(mountpoint)); errors.Is(err, ErrNoFUSE) {
-		return err
+	for _, dir := range []string{filepath.Dir(mountpoint), os.TempDir()} {
+		if err := Try(dir); errors.Is(err, ErrNoFUSE) {
+			return err
+		}
 	}
 	return fmt.Errorf("%w: mounting on %s: %s; choose another folder, or try `pnpmount run`%s",
 		ErrNoFUSE, mountpoint, strings.TrimSpace(cause.Error()), withoutFUSE)
