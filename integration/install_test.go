@@ -50,7 +50,10 @@ func releaseFile(t *testing.T, name string) string {
 func newCustomer(t *testing.T) *user {
 	t.Helper()
 	u := newUser(t)
+	built := u.command.Path
 	u.command.Path = nil
+	// The user's own clean-up, which comes next, asks pnpmount for warm servers.
+	t.Cleanup(func() { u.command.Path = built })
 	return u
 }
 
