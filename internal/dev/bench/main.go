@@ -34,8 +34,8 @@ var trials = []trial{
 	{"boot", "node boot.cjs, first and warm", true, bootTrial},
 	{"tar", "reading all of node_modules, and memory", true, tarTrial},
 	{"zip", "reading the largest zip, against fuse-zip", true, zipTrial},
-	{"tsc", "type-checking a small app", true, tscTrial},
-	{"webpack", "bundling a small app", true, webpackTrial},
+	{"tools", "boot.cjs, tsc and webpack through run, first and repeated", true, toolsTrial},
+	{"flow", "a second flow check, which asks the first one's server", true, flowTrial},
 	{"run", "starting a command", true, runTrial},
 	{"idle", "processor time of an unused mount", true, idleTrial},
 	{"over", "yarn install over a mount in place", false, installOverTrial},
@@ -45,7 +45,7 @@ var trials = []trial{
 
 func main() {
 	log.SetFlags(0)
-	rounds := flag.Int("rounds", 3, "how many samples to take of each figure")
+	rounds := flag.Int("rounds", 5, "how many samples to take of each figure")
 	rows := flag.String("rows", "", "the `names` to run, with commas between, or \"all\"")
 	binary := flag.String("binary", "", "measure the pnpmount at this `path`, and not a fresh build")
 	flag.Usage = usage

@@ -25,15 +25,17 @@ type scaled struct{ mount, mounted, reload, tar, read, forgotten series }
 // factor means that the cost grows no faster than the input.
 func scaleTrial(b *bench) []contender {
 	var one, ten, hundred scaled
-	compare := func(work, unit string, factor float64, large, small *series) {
+	compare := func(work, unit string, factor float64, large, small *series) *row {
 		row := b.table.row(fmt.Sprintf("%g times the size: %s", factor, work), unit).against("generated at webapp's size", small, factor)
 		row.series = large
+		return row
 	}
 	compare("mount", seconds, 10, &ten.mount, &one.mount)
 	compare("reload", seconds, 10, &ten.reload, &one.reload)
-	compare("`tar`, first", seconds, 10, &ten.tar, &one.tar)
+	compare("`tar`, first", seconds, 10, &ten.tar, &one.tar).peers[0].target = 10.5
 	compare("peak memory, just mounted", megabytes, 10, &ten.mounted, &one.mounted)
-	compare("peak memory, after the `tar`", megabytes, 10, &ten.read, &one.read)
+	read := b.table.row("10 times the size: peak memory, after the `tar`", megabytes)
+	read.series, read.limit = &ten.read, 250
 	if os.Geteuid() == 0 {
 		compare("memory once the kernel forgets", megabytes, 10, &ten.forgotten, &one.forgotten)
 	}

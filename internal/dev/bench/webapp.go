@@ -41,10 +41,10 @@ func installTrial(b *bench) []contender {
 	project, linked, pnpm := b.webapp(pnpLinker), b.webapp(nodeModulesLinker), b.webapp(pnpmLinker)
 	var linkedInstall, pnpmInstall series
 	mount := b.table.row("From starting `pnpmount` to its return", seconds).
-		against("`yarn install`, node-modules linker", &linkedInstall, 1.0/200).
+		against("`yarn install`, node-modules linker", &linkedInstall, 1.0/300).inEveryRound().
 		against("`yarn install`, pnpm linker", &pnpmInstall, 0)
 	export := b.table.row("`export` to a folder", seconds).
-		against("`yarn install`, node-modules linker", &linkedInstall, 1.0/3).
+		against("`yarn install`, node-modules linker", &linkedInstall, 0.2).
 		against("`yarn install`, pnpm linker", &pnpmInstall, 0)
 	return []contender{
 		func(s *scope) { mount.add(b.mount(s, project.Dir).took) },
@@ -82,10 +82,11 @@ func bootTrial(b *bench) []contender {
 	project := b.webapp(pnpLinker)
 	var underPnP, underPnpify, onDisk, onPnpm series
 	first := b.table.row("`node boot.cjs`, first", seconds).
+		against(disk, &onDisk, 1.3).
 		against(pnpRuntime, &underPnP, 0.9).
 		against("pnpify", &underPnpify, 0)
 	warm := b.table.row("`node boot.cjs`, warm", seconds).
-		against(disk, &onDisk, 1.1).
+		against(disk, &onDisk, 1.05).
 		against(pnpmTree, &onPnpm, 0).
 		against(pnpRuntime, &underPnP, 0)
 	boot := func(dir string) func(*scope) float64 {
@@ -107,12 +108,12 @@ func bootTrial(b *bench) []contender {
 func tarTrial(b *bench) []contender {
 	project := b.webapp(pnpLinker)
 	var onDisk, onPnpm series
-	first := b.table.row("`tar` of node_modules, first", seconds).against(disk, &onDisk, 3.5)
+	first := b.table.row("`tar` of node_modules, first", seconds).against(disk, &onDisk, 2.5)
 	warm := b.table.row("`tar` of node_modules, warm", seconds).
-		against(disk, &onDisk, 1.15).
+		against(disk, &onDisk, 1.05).
 		against(pnpmTree, &onPnpm, 0)
 	mounted, read := b.table.row("Peak memory, just mounted", megabytes), b.table.row("Peak memory, after the `tar`", megabytes)
-	mounted.limit, read.limit = 40, 100
+	mounted.limit, read.limit = 40, 80
 	tar := func(project *testenv.Project) func(*scope) float64 {
 		return func(s *scope) float64 { return b.timeTar(s, project.Path("node_modules")) }
 	}
@@ -145,29 +146,6 @@ func zipTrial(b *bench) []contender {
 			s.Cleanup(func() { b.in("/").Output(s, "fusermount3", "-u", dir) })
 			firstAndWarm(&peerFirst, &peerWarm, func() float64 { return b.timeTar(s, filepath.Join(dir, "node_modules", name)) })
 		},
-	}
-}
-
-func tscTrial(b *bench) []contender     { return toolTrial(b, "tsc") }
-func webpackTrial(b *bench) []contender { return toolTrial(b, "webpack") }
-
-func toolTrial(b *bench, tool string) []contender {
-	project := b.webapp(pnpLinker)
-	var underPnP series
-	run := b.table.row(fmt.Sprintf("`pnpmount run %s`", tool), seconds).against(fmt.Sprintf("`yarn %s`", tool), &underPnP, 1)
-	return []contender{
-		b.timed(run.series, project.Dir, b.binary, "run", "--", tool),
-		b.timed(&underPnP, project.Dir, "yarn", tool),
-	}
-}
-
-func runTrial(b *bench) []contender {
-	project := b.webapp(pnpLinker)
-	var yarn series
-	run := b.table.row("`pnpmount run true`", seconds).against("`yarn exec true`", &yarn, 1.0/3)
-	return []contender{
-		b.timed(run.series, project.Dir, b.binary, "run", "--", "true"),
-		b.timed(&yarn, project.Dir, "yarn", "exec", "true"),
 	}
 }
 
