@@ -28,8 +28,9 @@ type graph struct {
 	filter     *productionFilter
 	expanded   int // how many of the instances have their edges
 	// weak dependencies hold only if something else needs their target.
-	weak    map[*instance][]pnp.Dependency
-	missing []string
+	weak          map[*instance][]pnp.Dependency
+	names         *nameIndex // made when a package turns out to be missing
+	missing, lost []string   // for the warnings
 }
 
 type sourceKey struct {
@@ -105,7 +106,7 @@ func (g *graph) intern(l pnp.Locator) *instance {
 		return g.byLocator[l]
 	}
 	src := g.sourceOf(p)
-	if src == nil || src.zipSize < 0 && g.tree.isConditional(l) {
+	if src == nil || src.zipSize < 0 && g.tree.conditions(l) != "" && !g.hasInstalledNamesake(p) {
 		return nil
 	}
 	inst := &instance{pkg: p, source: src, usesFallback: g.tree.manifest.UsesFallback(l)}
@@ -122,7 +123,7 @@ func (g *graph) otherOwner(p *pnp.Package) (pnp.Locator, bool) {
 	return owner, ok && owner != p.Locator
 }
 
-// sourceOf returns nil if the package's folder is missing.
+// sourceOf returns nil if the package is left out, since its folder is missing.
 func (g *graph) sourceOf(p *pnp.Package) *source {
 	key := sourceKey{p.Locator.Devirtualize(), pnp.ResolveVirtual(p.Location)}
 	src, known := g.sources[key]
@@ -131,8 +132,7 @@ func (g *graph) sourceOf(p *pnp.Package) *source {
 	}
 	src, err := newSource(g.tree, p)
 	if err != nil {
-		src = nil
-		g.noteMissing(p)
+		src = g.sourceOfMissing(p)
 	}
 	g.sources[key] = src
 	return src

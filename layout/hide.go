@@ -67,7 +67,7 @@ func (t *Tree) hideCaches() {
 				continue
 			}
 		}
-		if s.origin == Live || holdsSources[own] || !paths.Holds(t.manifest.Dir(), own) {
+		if s.origin == Live || s.lost != nil || holdsSources[own] || !paths.Holds(t.manifest.Dir(), own) {
 			continue
 		}
 		if cache := filepath.Dir(own); !holdsSources[cache] && filepath.Base(cache) != yarn.Folder {

@@ -8,7 +8,6 @@ import (
 
 	"pnpmount/internal/base/paths"
 	"pnpmount/internal/base/printable"
-	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
 )
 
@@ -16,26 +15,10 @@ func (t *Tree) warn(format string, args ...any) {
 	t.warnings = append(t.warnings, fmt.Sprintf(format, args...))
 }
 
-// isConditional reports whether Yarn installs a package only on some platforms.
-func (t *Tree) isConditional(l pnp.Locator) bool {
+// conditions returns the platforms that Yarn installs a package on, or "" for all.
+func (t *Tree) conditions(l pnp.Locator) string {
 	entry, _ := t.lockfile().Entry(l.Devirtualize().String())
-	return entry.Conditions != ""
-}
-
-func (g *graph) noteMissing(p *pnp.Package) {
-	t := g.tree
-	switch location := pnp.ResolveVirtual(p.Location); {
-	case p.LinkType == pnp.Soft:
-		t.warn("%s is left out: its folder %s is missing; restore it and run `yarn install`", p.Locator.Name, location)
-	case !t.isConditional(p.Locator):
-		g.missing = append(g.missing, yarnlock.Abridge(p.Locator.Devirtualize().String()))
-	}
-}
-
-func (g *graph) warnOfMissingFolders() {
-	if len(g.missing) > 0 {
-		g.tree.warn("left out, since their unplugged folders are missing: %s; run `yarn install`", abridge(g.missing))
-	}
+	return entry.Conditions
 }
 
 // checkZips finds what a stat can. Other damage shows when a zip is first used.
@@ -46,7 +29,7 @@ func (t *Tree) checkZips() error {
 	seen := map[string]bool{}
 	for _, inst := range t.graph.instances {
 		s := inst.source
-		if s.origin != Zipped || seen[s.path] {
+		if s.origin != Zipped || s.lost != nil || seen[s.path] {
 			continue
 		}
 		seen[s.path] = true
@@ -81,7 +64,7 @@ func (t *Tree) Exposed() []string {
 	for _, inst := range t.graph.instances {
 		s := inst.source
 		isCache := s.origin == Zipped && paths.Holds(paths.Join(modulesName, s.locator.Name), s.inner)
-		if !isCache && !paths.Holds(t.manifest.Dir(), s.path) {
+		if !isCache && s.lost == nil && !paths.Holds(t.manifest.Dir(), s.path) {
 			exposed = append(exposed, s.path)
 		}
 	}

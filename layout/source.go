@@ -26,6 +26,8 @@ type source struct {
 	path    string      // the zip, or the folder without symlinks
 	inner   string      // the package's folder in the zip
 	zipSize int64       // -1 if the zip is missing
+	// lost is set for a missing folder that keeps its place. It counts as a zip that cannot be read.
+	lost error
 	// direct is set if a workspace depends on it, so that its commands matter most.
 	direct bool
 	// leftToNode is set if its real node_modules is in use, and so is shown and not planned.
@@ -78,6 +80,9 @@ func (s *source) findZip(location string) bool {
 
 // top returns a zipped package's folder.
 func (s *source) top() (archive.Entry, error) {
+	if s.lost != nil {
+		return archive.Entry{}, s.lost
+	}
 	zip, err := s.tree.zips.Open(s.path)
 	if err != nil {
 		return archive.Entry{}, s.unreadable(err)
