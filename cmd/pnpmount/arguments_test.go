@@ -55,11 +55,11 @@ func TestMountIsAVerbUnlessItIsAFolder(t *testing.T) {
 func TestAStrayWordGetsAdvice(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for given, want := range map[string]string{
-		"flow check": "`pnpmount run flow`", "tsc --noEmit": "`pnpmount run tsc`", "stauts": "`pnpmount status`",
+		"flow check": "`pnpmount run flow check`", "tsc --noEmit": "`pnpmount run tsc --noEmit`", "stauts": "`pnpmount status`",
 		"version": "`pnpmount --version`", "install": "`yarn install`",
 		"mount": "`pnpmount mount .`", "mount . --odd": "unknown flag", ". /m -o rw,odd": "unknown mount option",
 	} {
-		root := newRootCommand(nil)
+		root := newRootCommand(strings.Fields(given))
 		root.SetArgs(strings.Fields(given))
 		if err := root.Execute(); !errors.Is(err, errUsage) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gives %v, want %s", given, err, want)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"slices"
@@ -9,7 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"pnpmount/internal/backend"
 	"pnpmount/internal/base/printable"
+	"pnpmount/internal/control"
+	"pnpmount/internal/project"
 )
 
 // mountVerb may be typed before the project, since every other command has a verb.
@@ -37,7 +41,7 @@ func checkMountArgs(cmd *cobra.Command, args []string) error {
 	case hasVerb && len(places) == 0:
 		return wrongUsage(cmd, errors.New("name the project, as in `pnpmount mount .`"))
 	case !hasVerb && len(args) > 0 && isStrayWord(args[0]):
-		return unknownCommand(cmd, args[0])
+		return unknownCommand(cmd, args)
 	case slices.Contains(places, ""):
 		return wrongUsage(cmd, errors.New("an argument is empty"))
 	}
@@ -50,22 +54,59 @@ var habits = map[string]string{
 	"install": "yarn install", "add": "yarn add",
 }
 
-func unknownCommand(root *cobra.Command, word string) error {
+// unknownCommand takes the command's word, and what follows it.
+func unknownCommand(root *cobra.Command, words []string) error {
+	word := words[0]
+	quoted := make([]string, len(words))
+	for i := range words {
+		quoted[i] = printable.Word(words[i])
+	}
+	line := strings.Join(quoted, " ")
 	const format = "%q is neither a command nor a folder; "
 	if meant, isHabit := habits[word]; isHabit {
 		return usageErrorf(format+"did you mean `%s`?", word, meant)
 	}
 	if similar := root.SuggestionsFor(word); len(similar) > 0 {
 		// A tool's name may be close to a command's, as bun is to run.
-		return usageErrorf(format+"did you mean `pnpmount %s`?\n  if it is a tool, use `pnpmount run %s`", word, similar[0], printable.Word(word))
+		return usageErrorf(format+"did you mean `pnpmount %s`?\n  if it is a tool, use `pnpmount run %s`", word, similar[0], line)
 	}
-	return usageErrorf(format+"see `pnpmount --help`\n  if it is a tool, use `pnpmount run %s`", word, printable.Word(word))
+	return usageErrorf(format+"see `pnpmount --help`\n  if it is a tool, use `pnpmount run %s`", word, line)
 }
 
 // wrongFlag blames an unknown command before the flags that follow it, as in `pnpmount tsc --noEmit`.
-func wrongFlag(cmd *cobra.Command, err error) error {
+func wrongFlag(cmd *cobra.Command, commandLine []string, err error) error {
 	if before := cmd.Flags().Args(); !cmd.HasParent() && len(before) > 0 && before[0] != mountVerb && isStrayWord(before[0]) {
-		return unknownCommand(cmd, before[0])
+		if at := slices.Index(commandLine, before[0]); at >= 0 {
+			return unknownCommand(cmd, commandLine[at:])
+		}
 	}
-	return wrongUsage(cmd, err)
+	return wrongUsage(cmd, withLikelyFlag(cmd, err))
+}
+
+type runFunc = func(*cobra.Command, []string) error
+
+// namingTheProject rewords the refusal of a second mount in place. The back end knows only the first
+// folder that it found taken, which may be any workspace's.
+func namingTheProject(mount runFunc) runFunc {
+	return func(cmd *cobra.Command, args []string) error {
+		refusal := mount(cmd, args)
+		places := withoutVerb(args)
+		if !errors.Is(refusal, backend.ErrMounted) || len(places) != 1 {
+			return refusal
+		}
+		manifest, err := project.Open(places[0])
+		if err != nil {
+			return refusal
+		}
+		first, found := control.FindInPlace(manifest.Dir())
+		if !found {
+			return refusal
+		}
+		flags := ""
+		if len(first.Options) > 0 {
+			flags = ", with " + strings.Join(first.Options, " ")
+		}
+		return fmt.Errorf("%s is %w in place%s; to mount it anew, first run: pnpmount unmount %s",
+			first.Project, backend.ErrMounted, flags, printable.Word(first.Project))
+	}
 }

@@ -10,7 +10,8 @@ func newRootCommand(args []string) *cobra.Command {
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SuggestionsMinimumDistance = 2
 	root.SetVersionTemplate("pnpmount {{.Version}}\n")
-	root.SetFlagErrorFunc(wrongFlag)
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return wrongFlag(cmd, args, err) })
+	root.RunE = namingTheProject(root.RunE)
 	runCommand := newRunCommand()
 	runCommand.PreRunE = leaveView
 	root.AddCommand(
@@ -26,20 +27,6 @@ func newRootCommand(args []string) *cobra.Command {
 		newManCommand(),
 	)
 	return root
-}
-
-func wrongUsage(cmd *cobra.Command, err error) error {
-	return usageErrorf("%w\n  usage: %s\n  see `%s --help`", err, cmd.UseLine(), cmd.CommandPath())
-}
-
-// takes gives a wrong number of arguments the exit code of wrong usage.
-func takes(check cobra.PositionalArgs) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if err := check(cmd, args); err != nil {
-			return wrongUsage(cmd, err)
-		}
-		return nil
-	}
 }
 
 // projectArg returns the first argument, or the working directory.
