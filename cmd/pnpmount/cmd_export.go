@@ -20,6 +20,7 @@ import (
 	"pnpmount/internal/project"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
+	"pnpmount/pnp"
 )
 
 const standardOutput = "-"
@@ -96,6 +97,9 @@ func runExport(path, dest string, options layout.Options) error {
 		warn(second.Message)
 	}
 	noteExposed(files.Tree())
+	if options.Workspace == "" {
+		noteWholeProject(manifest, path)
+	}
 
 	var done export.Progress
 	contents := export.Options{ModulesOnly: options.ModulesOnly, Production: options.Production, Epoch: epoch}
@@ -149,4 +153,14 @@ func sourceDateEpoch() (*time.Time, error) {
 		return nil, usageErrorf("SOURCE_DATE_EPOCH is %q; set it to whole seconds since 1970, or unset it", value)
 	}
 	return new(time.Unix(int64(seconds), 0)), nil
+}
+
+// noteWholeProject is for a PROJECT that lies in a workspace, and so may have been meant as --workspace.
+func noteWholeProject(manifest *pnp.Manifest, path string) {
+	folder := layout.WorkspaceAt(manifest, path)
+	for _, l := range manifest.Workspaces() {
+		if manifest.Package(l).Location == folder {
+			note(fmt.Sprintf("this exports the whole project in %s; for one workspace, pass --workspace %s", manifest.Dir(), printable.Word(l.Name)))
+		}
+	}
 }

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -11,6 +14,7 @@ import (
 	"pnpmount/archive"
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/project"
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
 	"pnpmount/pnp"
 )
@@ -105,7 +109,7 @@ func runResolve(request string, options resolveOptions) error {
 		}
 		return exitWith(exitFailure)
 	case report.Error != nil:
-		return fmt.Errorf("%s: %s", report.Error.Code, printable.Line(report.Error.Message))
+		return fmt.Errorf("%s: %s%s", report.Error.Code, printable.Line(report.Error.Message), hintAtIssuer(resolver.Manifest(), report, options.from))
 	case found.Fallback:
 		note(printable.Line(fmt.Sprintf("%s was not given %q, and gets it only through the fallback; declare it, with packageExtensions if that package is not yours",
 			resolver.Manifest().Owner(issuer).Locator.Name, request)))
@@ -161,4 +165,38 @@ func resolverFor(options resolveOptions) (*pnp.Resolver, string, error) {
 		warn(fmt.Sprintf(notInTree, from) + "\n  it is taken for a file of the workspace")
 	}
 	return resolver, asTyped(issuer), nil
+}
+
+// hintAtIssuer is for an undeclared import that may have been asked for from the wrong place. As
+// it stands, the error would have the dependency added to the wrong package.json.
+func hintAtIssuer(manifest *pnp.Manifest, report resolveReport, from string) string {
+	if report.Error.Code != pnp.CodeUndeclaredDependency || !slices.Contains(manifest.Workspaces(), report.Error.Package) {
+		return ""
+	}
+	if from != "" {
+		folder := filepath.Dir(report.Issuer)
+		if _, err := os.Lstat(folder); err == nil || project.IsTreePath(manifest, report.Issuer) {
+			return ""
+		}
+		return fmt.Sprintf("\n  %s does not exist; check --from, which takes the path of a file or folder", printable.Line(folder))
+	}
+	for _, l := range manifest.Workspaces() {
+		workspace := manifest.Package(l)
+		if d, declares := workspace.Dependency(report.Error.Dependency); declares && d.Target != l {
+			return fmt.Sprintf("\n  %s declares it; to ask from there, pass --from %s", printable.Line(l.Name), printable.Word(fromHere(workspace.Location)+"/"))
+		}
+	}
+	return ""
+}
+
+// fromHere spells a path from the working directory, if it can.
+func fromHere(path string) string {
+	here, err := mounts.Resolve(".")
+	if err != nil {
+		return path
+	}
+	if rel, err := filepath.Rel(here, path); err == nil {
+		return rel
+	}
+	return path
 }

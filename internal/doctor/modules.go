@@ -36,6 +36,7 @@ func (p *subject) checkTree(r *Report) {
 			modules.add(Warning, "%s", warning)
 		}
 	}
+	p.checkEmptied(modules, tree)
 	p.checkModules(modules, tree)
 
 	if _, err := ignore.New(tree, ignore.Options{}); err != nil {

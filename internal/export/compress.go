@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"io"
+	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 
 	"github.com/klauspost/compress/zstd"
@@ -52,3 +54,9 @@ func compressorFor(name string) compressor {
 }
 
 func isTar(name string) bool { return compressorFor(name) != nil }
+
+// isOtherArchive holds for the name of an archive that an export cannot be.
+func isOtherArchive(name string) bool {
+	extensions := []string{".zip", ".7z", ".gz", ".zst", ".xz", ".bz2", ".txz", ".tbz2", ".tzst"}
+	return !isTar(name) && slices.Contains(extensions, strings.ToLower(filepath.Ext(name)))
+}

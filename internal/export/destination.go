@@ -35,6 +35,9 @@ func NewDestination(path, project string) (*Destination, error) {
 	}
 	info, err := os.Lstat(path)
 	switch {
+	case errors.Is(err, fs.ErrNotExist) && isOtherArchive(path):
+		return nil, fmt.Errorf("%w: %s names a kind of archive that pnpmount does not write; name a .tar, .tar.gz or .tar.zst, or make the folder first if one is meant",
+			ErrDestination, path)
 	case errors.Is(err, fs.ErrNotExist):
 		return d, nil
 	case err != nil:

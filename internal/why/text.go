@@ -30,7 +30,7 @@ func (instance Instance) lines() []string {
 	}
 	lines := []string{title, "  in the tree at " + instance.Path}
 	if instance.Path == "" {
-		lines[1] = "  not in the tree: it is for another platform, left out by a flag, or missing"
+		lines[1] = "  not in the tree: " + instance.absence
 	}
 	if instance.Workspace {
 		lines = append(lines, "  is a workspace")

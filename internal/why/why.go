@@ -28,6 +28,8 @@ type Instance struct {
 	// Peers are the instances that it inherits, which tell it from other copies.
 	Peers      []pnp.Locator `json:"peers"`
 	Dependents []Dependent   `json:"dependents"`
+
+	absence string // why it has no Path
 }
 
 // A Dependent is an instance that needs another.
@@ -74,6 +76,9 @@ func (g *graph) explain(tree *layout.Tree, chosen []*pnp.Package) []Instance {
 	instances := make([]Instance, len(chosen))
 	for i, p := range chosen {
 		instances[i] = describe(p, tree, slices.Contains(g.manifest.Workspaces(), p.Locator))
+		if instances[i].Path == "" {
+			instances[i].absence = g.absence(p)
+		}
 		byLocator[p.Locator] = &instances[i]
 	}
 	for _, d := range g.manifest.Fallback() {

@@ -1,0 +1,33 @@
+package why
+
+import (
+	"os"
+
+	"pnpmount/internal/yarn"
+	"pnpmount/internal/yarn/yarnlock"
+	"pnpmount/pnp"
+)
+
+// absence says why the tree does not hold a package.
+func (g *graph) absence(p *pnp.Package) string {
+	if isInstalled(p) {
+		return "nothing in it needs this; --production and --workspace leave such packages out"
+	}
+	lockfile, err := yarnlock.Read(g.manifest.Dir())
+	if err != nil {
+		return "it is for another platform, or its files are missing"
+	}
+	if entry, _ := lockfile.Entry(p.Locator.Devirtualize().String()); entry.Conditions != "" {
+		return "Yarn installs it only for " + entry.Conditions
+	}
+	return "its files are missing; run `yarn install`"
+}
+
+func isInstalled(p *pnp.Package) bool {
+	location := pnp.ResolveVirtual(p.Location)
+	if at, isZipped := yarn.SplitAtZip(location + "/"); isZipped {
+		return at.Err == nil
+	}
+	_, err := os.Stat(location)
+	return err == nil
+}
