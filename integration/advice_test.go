@@ -4,6 +4,7 @@ package integration
 
 import (
 	"strings"
+	"syscall"
 	"testing"
 
 	"pnpmount/internal/dev/testenv"
@@ -82,5 +83,19 @@ func TestAnExportFromAWorkspaceSaysThatItHoldsAll(t *testing.T) {
 	}
 	if result := u.pnpmount("export", project.Dir, project.Base+"/root.tar"); result.Stderr != "" {
 		t.Error(result)
+	}
+}
+
+func TestDoctorNamesTheProjectOfADeadMountInPlace(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), shopProject(t)
+	u.unmountAtEnd(project.Dir)
+	u.mountInPlace(project.Dir)
+	testenv.Must(t, syscall.Kill(u.status(project.Dir).PID, syscall.SIGKILL))
+	testenv.Eventually(t, "it is dead", func() bool { return u.status(project.Dir).State == "dead" })
+	wantText(t, u.try("doctor", project.Dir).Stdout, "`pnpmount unmount --lazy "+project.Dir+"`")
+	u.pnpmount("unmount", "--lazy", project.Dir)
+	if left := testenv.MountsUnder(t, project.Base); len(left) > 0 {
+		t.Errorf("the cure leaves %q", left)
 	}
 }

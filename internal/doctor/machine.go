@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"pnpmount/internal/base/paths"
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
 	"pnpmount/internal/run"
@@ -71,10 +72,7 @@ func (r *Report) CheckMounts() {
 		if isOthers {
 			status = Warning
 		}
-		place := s.Project
-		if len(s.Mountpoints) > 0 && s.Kind != control.Run {
-			place = s.Mountpoints[0]
-		}
+		place := placeOf(s)
 		switch {
 		case s.State == mounts.Hung && s.PID != 0:
 			c.add(status, "the mount of %s at %s is hung; if its process is stopped, run `kill -CONT %d`, or else `kill -KILL %[3]d`", s.Project, place, s.PID)
@@ -87,4 +85,13 @@ func (r *Report) CheckMounts() {
 		}
 	}
 	c.otherwise("%s, none dead", printable.Count(len(servers), "mount"))
+}
+
+// placeOf returns the path to unmount a server by. For a mount in place that is the project, unless
+// the folder has moved since the server's last record.
+func placeOf(s control.Status) string {
+	if len(s.Mountpoints) == 0 || s.Kind == control.Run || s.Kind == control.InPlace && paths.Holds(s.Project, s.Mountpoints[0]) {
+		return s.Project
+	}
+	return s.Mountpoints[0]
 }
