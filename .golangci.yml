@@ -58,6 +58,7 @@ linters:
             - pnpmount/internal/base/
             - pnpmount/internal/sys/
             - golang.org/x/sys/unix
+            - golang.org/x/sync
             - github.com/fsnotify/fsnotify
             - github.com/moby/sys/mountinfo
         yarn:

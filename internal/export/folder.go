@@ -2,17 +2,13 @@ package export
 
 import (
 	"context"
-	"errors"
 	"hash/crc64"
 	"io"
-	"runtime"
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-	"golang.org/x/sys/unix"
-
 	"pnpmount/internal/base/fileattr"
+	"pnpmount/internal/sys/fill"
 	"pnpmount/internal/sys/nofollow"
 )
 
@@ -22,43 +18,23 @@ type folderSink struct {
 	progress *Progress
 }
 
-// write makes the folders in order, and the files side by side. Every name is made anew, and
-// no link is followed, so nothing can land outside the folder.
+// write makes the folders in order, and the files side by side.
 func (s folderSink) write(ctx context.Context, walk walkFunc) error {
-	// Writers in one folder wait for each other in the kernel, so each takes a run of neighbours.
-	const batchSize = 256
-	writers, ctx := errgroup.WithContext(ctx)
-	writers.SetLimit(runtime.GOMAXPROCS(0) + 1)
-	var batch, folders []*item
-	flush := func() {
-		items := batch
-		batch = nil
-		writers.Go(func() error {
-			for _, it := range items {
-				if err := context.Cause(ctx); err != nil {
-					return err
-				}
-				if err := s.writeItem(it); err != nil {
-					return it.failed(err)
-				}
-			}
-			return nil
-		})
-	}
+	writers, ctx := fill.NewPool(ctx)
+	var folders []*item
 	err := walk(ctx, func(it *item) error {
 		if it.IsDir() {
 			folders = append(folders, &item{name: it.name, perm: it.perm, mtime: it.mtime})
 			return nofollow.Mkdir(s.pathOf(it), it.perm|0o700)
 		}
-		batch = append(batch, it)
-		if len(batch) == batchSize {
-			flush()
-		}
+		writers.Add(func(w *fill.Writer) error {
+			if err := s.writeItem(w, it); err != nil {
+				return it.failed(err)
+			}
+			return nil
+		})
 		return nil
 	})
-	if err == nil {
-		flush()
-	}
 	if failure := writers.Wait(); failure != nil {
 		return failure
 	}
@@ -68,7 +44,7 @@ func (s folderSink) write(ctx context.Context, walk walkFunc) error {
 			err = nofollow.Chmod(s.pathOf(it), it.perm)
 		}
 		if err == nil {
-			err = setTime(s.pathOf(it), it.mtime)
+			err = fill.SetTime(s.pathOf(it), it.mtime)
 		}
 	}
 	return err
@@ -76,34 +52,19 @@ func (s folderSink) write(ctx context.Context, walk walkFunc) error {
 
 func (s folderSink) pathOf(it *item) string { return s.dir + "/" + it.name }
 
-func (s folderSink) writeItem(it *item) error {
-	path := s.pathOf(it)
+func (s folderSink) writeItem(w *fill.Writer, it *item) error {
 	if it.IsSymlink() {
-		if err := nofollow.Symlink(it.link, path); err != nil {
-			return err
+		return fill.Symlink(it.link, s.pathOf(it), it.mtime)
+	}
+	written, err := w.File(s.pathOf(it), it.perm, func(file io.Writer) (time.Time, error) {
+		if !it.mtime.IsZero() {
+			_, err := it.WriteTo(file)
+			return it.mtime, err
 		}
-		return setTime(path, it.mtime)
-	}
-	file, err := nofollow.Open(path, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL, it.perm)
-	if err != nil {
-		return err
-	}
-	var size int64
-	if it.mtime.IsZero() {
 		sum := crc64.New(crcTable)
-		size, err = it.WriteTo(io.MultiWriter(file, sum))
-		it.mtime = fileattr.Stamp(sum.Sum64())
-	} else {
-		size, err = it.WriteTo(file)
-	}
-	if err == nil {
-		err = nofollow.SetTimes(file, it.mtime)
-	}
-	s.progress.addFile(size)
-	return errors.Join(err, file.Close())
-}
-
-func setTime(path string, mtime time.Time) error {
-	date := unix.NsecToTimespec(mtime.UnixNano())
-	return nofollow.Utimes(path, date, date)
+		_, err := it.WriteTo(io.MultiWriter(file, sum))
+		return fileattr.Stamp(sum.Sum64()), err
+	})
+	s.progress.addFile(written.Size)
+	return err
 }
