@@ -42,7 +42,8 @@ func List() ([]Mount, error) {
 	table, err := mountinfo.GetMounts(func(info *mountinfo.Info) (skip, stop bool) {
 		return !strings.Contains(info.FSType, "pnpmount"), false
 	})
-	if err != nil {
+	// Without /proc there is no table, and pnpmount makes no mounts.
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
 		return nil, fmt.Errorf("reading the mount table: %w", err)
 	}
 	list := make([]Mount, len(table))

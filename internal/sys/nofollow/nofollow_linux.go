@@ -3,6 +3,7 @@ package nofollow
 import (
 	"errors"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"sync"
@@ -119,5 +120,11 @@ func SetTimes(f *os.File, date time.Time) error {
 	return nil
 }
 
-// PathOf returns where an open file is now.
-func PathOf(f *os.File) (string, error) { return os.Readlink(Alias(f)) }
+// PathOf returns where an open file is now. Without /proc it is taken not to have moved.
+func PathOf(f *os.File) (string, error) {
+	path, err := os.Readlink(Alias(f))
+	if errors.Is(err, unix.ENOENT) {
+		return filepath.Abs(f.Name())
+	}
+	return path, err
+}

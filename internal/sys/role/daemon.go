@@ -70,14 +70,26 @@ func withholdDescriptors() (restore func()) {
 
 // Inheritable returns the descriptors above standard error that a child would get.
 func Inheritable() (descriptors []int) {
-	entries, _ := os.ReadDir("/dev/fd")
-	for _, e := range entries {
-		fd, _ := strconv.Atoi(e.Name())
+	for _, fd := range mayBeOpen() {
 		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > 2 && err == nil && flags&unix.FD_CLOEXEC == 0 {
 			descriptors = append(descriptors, fd)
 		}
 	}
 	return descriptors
+}
+
+// mayBeOpen returns the numbers of the descriptors. Without /proc it guesses.
+func mayBeOpen() (numbers []int) {
+	const usualLimit = 1024
+	entries, err := os.ReadDir("/dev/fd")
+	for _, e := range entries {
+		fd, _ := strconv.Atoi(e.Name())
+		numbers = append(numbers, fd)
+	}
+	for fd := 0; err != nil && fd < usualLimit; fd++ {
+		numbers = append(numbers, fd)
+	}
+	return numbers
 }
 
 // Ready lets the parent go, and sends further output to the log. It fails if the parent has gone,

@@ -3,9 +3,11 @@ package role
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"sync"
 )
@@ -40,7 +42,10 @@ func (r Role[Brief]) Command(brief Brief, environ []string, args ...string) (*ex
 		return nil, err
 	}
 	command := exec.Command(executable, args...)
-	command.Args[0] = "pnpmount"
+	if _, err := os.Executable(); err == nil {
+		// Otherwise the child needs its path, to find its own file.
+		command.Args[0] = "pnpmount"
+	}
 	command.Env = append(environ, variable+"="+r.Name+" "+string(text))
 	return command, nil
 }
@@ -50,7 +55,7 @@ func Executable() (string, error) {
 	const self = "/proc/self/exe"
 	path, err := os.Executable()
 	if err != nil {
-		return "", fmt.Errorf("cannot find pnpmount's own file: %w", err)
+		return startedAs()
 	}
 	named, err := os.Stat(path)
 	if err != nil {
@@ -62,6 +67,15 @@ func Executable() (string, error) {
 	// Its own name is what `ps` shows of the process.
 	return path, nil
 }
+
+// startedAs finds this program as the shell did, for a system without /proc.
+var startedAs = sync.OnceValues(func() (string, error) {
+	path, err := exec.LookPath(os.Args[0])
+	if err != nil && !errors.Is(err, exec.ErrDot) {
+		return "", fmt.Errorf("cannot find pnpmount's own file: %w; start it by its path", err)
+	}
+	return filepath.Abs(path)
+})
 
 // An ExitError is a failure of which all has been said. Only its exit code is left to pass on.
 type ExitError struct{ Code int }
