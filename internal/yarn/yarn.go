@@ -50,16 +50,17 @@ const (
 	ClassicState = ".yarn-integrity"
 )
 
+var installerStates = []string{LinkerState, ClassicState, ".package-lock.json", ".modules.yaml"}
+
+// InstallersOwn are the entries that only an installer which fills node_modules makes there.
+var InstallersOwn = slices.Concat(installerStates, []string{Store, PackageMap, ".pnpm"})
+
 // IsInstallerState reports whether an installer that fills node_modules keeps its state under a name
 // there. Each looks for that before it changes anything, but so do programs that only read.
-func IsInstallerState(name string) bool {
-	return name == LinkerState || name == ClassicState || name == ".package-lock.json" || name == ".modules.yaml"
-}
+func IsInstallerState(name string) bool { return slices.Contains(installerStates, name) }
 
-// IsInstallersOwn reports whether only an installer that fills node_modules makes an entry there.
-func IsInstallersOwn(name string) bool {
-	return IsInstallerState(name) || name == Store || name == PackageMap || name == ".pnpm"
-}
+// IsInstallersOwn reports whether a name is among [InstallersOwn].
+func IsInstallersOwn(name string) bool { return slices.Contains(InstallersOwn, name) }
 
 // IsSpared reports whether an install leaves a folder in node_modules alone. Tools keep their
 // caches in such folders.

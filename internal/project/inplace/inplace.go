@@ -13,6 +13,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -30,6 +31,9 @@ const (
 	// gitMarker ignores itself, and so keeps `git clean` and `git stash` from removing the folder.
 	gitMarker = marker + "/.gitignore"
 )
+
+// DiskMarker is a folder in each node_modules that the disk back end has written.
+const DiskMarker = ".pnpmount-disk"
 
 // ErrOccupied reports a node_modules that must not be hidden.
 var ErrOccupied = errors.New("node_modules is in the way")
@@ -75,6 +79,19 @@ func Sweep(project string, folders []string) {
 	}
 }
 
+// IsInUse reports whether some process has mounts on a project's folders, in whatever namespace.
+func IsInUse(project string, folders []string) bool {
+	if !slices.ContainsFunc(folders, func(folder string) bool { return exists(filepath.Join(folder, gitMarker)) }) {
+		return false
+	}
+	dir, err := os.Open(project)
+	if err != nil {
+		return false
+	}
+	defer dir.Close()
+	return errors.Is(flock.Try(dir, flock.Exclusive), flock.ErrHeld)
+}
+
 // Check refuses a folder that holds a real install.
 func Check(folder string) error {
 	info, err := os.Lstat(folder)
@@ -87,6 +104,10 @@ func Check(folder string) error {
 		return fmt.Errorf("%w: %s is not a folder; remove it, or mount a view elsewhere", ErrOccupied, folder)
 	}
 	entries, err := os.ReadDir(folder)
+	if exists(filepath.Join(folder, DiskMarker)) && slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name()[0] != '.' }) {
+		return fmt.Errorf("%w: %s holds a tree that pnpmount has written to the disk; if `pnpmount status` lists it, unmount it or let its runs end, and otherwise delete it",
+			ErrOccupied, folder)
+	}
 	for _, e := range entries {
 		if e.Name()[0] != '.' || e.Name() == ".bin" && !isEmpty(filepath.Join(folder, ".bin")) {
 			return fmt.Errorf("%w: %s holds a real install (%s); delete it, as `yarn install` does under Plug'n'Play, or mount a view elsewhere",

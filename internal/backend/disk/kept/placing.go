@@ -1,0 +1,312 @@
+package kept
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"pnpmount/internal/project/inplace"
+	"pnpmount/internal/sys/nofollow"
+	"pnpmount/internal/yarn"
+)
+
+// Each node_modules has two entries of its own. Between them they tell who has been deleting:
+//
+//	                        markerFolder   markerFile
+//	rm -rf node_modules/*   stays          stays
+//	yarn install            stays          goes, among the first
+//	rm -rf node_modules     goes           goes
+const (
+	// markerFolder also keeps Yarn from removing node_modules itself.
+	markerFolder = inplace.DiskMarker
+	// markerFile also makes git pass over the tree.
+	markerFile = ".gitignore"
+)
+
+func isMarker(name string) bool { return name == markerFolder || name == markerFile }
+
+// ErrOtherFilesystem reports a tree that cannot be renamed into the project.
+var ErrOtherFilesystem = errors.New("the tree cannot be moved into place")
+
+func (t *Tree) shelf(name string) string   { return t.path("trees/" + digest(name)) }
+func (t *Tree) placed(name string) string  { return filepath.Join(t.project, name) }
+func (t *Tree) covered(name string) string { return t.shelf(name) + "/covered" }
+
+// parked has the name by which tools that search a project know what to leave out.
+func (t *Tree) parked(name string) string { return t.shelf(name) + "/" + yarn.Modules }
+
+func (t *Tree) names() []string { return slices.Sorted(maps.Keys(t.index.Folders)) }
+
+// Placed returns the real paths of the folders that are in the project.
+func (t *Tree) Placed() (placed []string) {
+	for _, name := range t.names() {
+		if t.index.Folders[name].IsPlaced {
+			placed = append(placed, t.placed(name))
+		}
+	}
+	return placed
+}
+
+// isEmptiedByInstall reports whether Yarn has begun to delete in a folder.
+func (s site) isEmptiedByInstall() bool {
+	return !exists(s.root+"/"+markerFile) && exists(s.root+"/"+markerFolder)
+}
+
+func (s site) isMarked() bool {
+	return exists(s.root+"/"+markerFile) && exists(s.root+"/"+markerFolder)
+}
+
+func (s site) mark() error {
+	if s.isMarked() {
+		return nil
+	}
+	if err := makeFolders(s.root, s.root+"/"+markerFolder); err != nil {
+		return err
+	}
+	if err := writeNew(s.root+"/"+markerFile, []byte("*\n")); !errors.Is(err, unix.EEXIST) {
+		return err
+	}
+	return nil
+}
+
+// CheckRoom tells why a folder of the tree could not be put at a real path.
+func (t *Tree) CheckRoom(real string) error {
+	if err := inplace.Check(real); err != nil {
+		return err
+	}
+	own, err := nofollow.Lstat(t.path(""))
+	for _, path := range []string{filepath.Dir(real), real} {
+		if st, statErr := nofollow.Lstat(path); err == nil && statErr == nil && st.Dev != own.Dev {
+			return t.errOtherFilesystem(path)
+		}
+	}
+	if err := unix.Access(filepath.Dir(real), unix.W_OK); err != nil {
+		return fmt.Errorf("%w: %s: %w; without FUSE the project must be writable, or else use `pnpmount export`", inplace.ErrOccupied, filepath.Dir(real), err)
+	}
+	return nil
+}
+
+func (t *Tree) errOtherFilesystem(path string) error {
+	return fmt.Errorf("%w: %s is on another filesystem or volume than the state folder %s; put both on one, or use `pnpmount export`",
+		ErrOtherFilesystem, path, t.store.Dir())
+}
+
+// Place renames the folders into the project. It goes on after a failure, and returns the first.
+func (t *Tree) Place() (failure error) {
+	var moving []string
+	for _, name := range t.names() {
+		if f := t.index.Folders[name]; !f.IsPlaced {
+			st, _ := nofollow.Lstat(t.parked(name))
+			f.IsPlaced, f.Inode = true, st.Ino
+			moving = append(moving, name)
+		}
+	}
+	if len(moving) == 0 {
+		return nil
+	}
+	t.index.IsExposed = true
+	unrecorded := t.saveIndex()
+	for _, name := range moving {
+		err := unrecorded
+		if err == nil {
+			err = t.moveIn(name)
+		}
+		if t.index.Folders[name].IsPlaced = err == nil; failure == nil {
+			failure = err
+		}
+	}
+	return failure
+}
+
+func (t *Tree) moveIn(name string) error {
+	real := t.placed(name)
+	err := t.CheckRoom(real)
+	if err == nil && exists(real) {
+		err = t.cover(name)
+	}
+	if err == nil {
+		err = nofollow.Rename(t.parked(name), real)
+	}
+	if err != nil {
+		t.uncover(name)
+	}
+	if errors.Is(err, unix.EXDEV) || errors.Is(err, unix.EBUSY) {
+		return t.errOtherFilesystem(real)
+	}
+	return err
+}
+
+// cover sets aside a node_modules that holds only tools' dot-folders.
+func (t *Tree) cover(name string) error {
+	t.uncover(name)
+	err := nofollow.Rename(t.placed(name), t.covered(name))
+	if !errors.Is(err, unix.EXDEV) {
+		return err
+	}
+	// A container cannot rename a folder that has come with its image.
+	draft := t.draft()
+	if err := os.CopyFS(draft, os.DirFS(t.placed(name))); err != nil {
+		return err
+	}
+	if err := nofollow.Rename(draft, t.covered(name)); err != nil {
+		return err
+	}
+	return nofollow.RemoveAll(t.placed(name))
+}
+
+// uncover lets what is in the project now win over what was set aside.
+func (t *Tree) uncover(name string) {
+	covered, real := t.covered(name), t.placed(name)
+	if !exists(covered) || nofollow.Rename(covered, real) == nil || !exists(real) {
+		return
+	}
+	entries, _ := nofollow.List(covered)
+	for _, entry := range entries {
+		if !exists(real + "/" + entry) {
+			_ = nofollow.Rename(covered+"/"+entry, real+"/"+entry)
+		}
+	}
+	_ = nofollow.RemoveAll(covered)
+}
+
+// Park takes the folders out of the project, unless an installer has made them its own. It needs no
+// room on the disk.
+func (t *Tree) Park() (failure error) {
+	if t.Installer() != "" {
+		t.Abandon()
+	}
+	if len(t.Placed()) == 0 {
+		return nil
+	}
+	for _, name := range t.names() {
+		failure = errors.Join(failure, t.moveOut(name))
+	}
+	// Without this, the next process finds out by itself.
+	_ = t.saveIndex()
+	return failure
+}
+
+func (t *Tree) moveOut(name string) error {
+	f, real := t.index.Folders[name], t.placed(name)
+	if !f.IsPlaced {
+		return nil
+	}
+	var err error
+	switch now, statErr := lstat(real); {
+	case statErr != nil || !now.IsDir():
+		// Gathering an empty folder finds that all was removed.
+		_ = nofollow.Mkdir(t.parked(name), 0o755)
+	case !exists(t.shelf(name)):
+		err = nofollow.RemoveAll(real)
+	default:
+		err = nofollow.Rename(real, t.parked(name))
+	}
+	if errors.Is(err, unix.EXDEV) {
+		// It was left in a container's image, from where it cannot be renamed.
+		if err = t.gatherSites(t.site(name)); err == nil {
+			t.forgetFolder(name)
+			err = nofollow.RemoveAll(real)
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("cannot take %s out of the project: %w; delete it", real, err)
+	}
+	f.IsPlaced = false
+	t.uncover(name)
+	return nil
+}
+
+// Installer returns the real path of a file by which another installer has shown itself in the tree,
+// or "".
+func (t *Tree) Installer() string {
+	for _, real := range t.Placed() {
+		for _, name := range yarn.InstallersOwn {
+			if exists(real + "/" + name) {
+				return real + "/" + name
+			}
+		}
+	}
+	return ""
+}
+
+// Abandon leaves the folders in the project to the installer that has taken them over. What that has
+// done there is nobody's edit.
+func (t *Tree) Abandon() {
+	for _, name := range t.names() {
+		if f := t.index.Folders[name]; f.IsPlaced {
+			t.forgetFolder(name)
+			_ = nofollow.Rmdir(t.placed(name) + "/" + markerFolder)
+			_ = nofollow.Unlink(t.placed(name) + "/" + markerFile)
+			f.IsPlaced = false
+			t.uncover(name)
+		}
+	}
+	clear(t.index.Removed)
+	_ = t.saveIndex()
+}
+
+// forgetFolder has a folder written anew, without a look at what is there.
+func (t *Tree) forgetFolder(name string) {
+	t.spoil()
+	unit{site: t.site(name)}.forget()
+}
+
+// discard deletes a folder that is not in the project.
+func (t *Tree) discard(name string) error {
+	t.forgetFolder(name)
+	t.uncover(name)
+	if err := nofollow.RemoveAll(t.shelf(name)); err != nil {
+		return err
+	}
+	delete(t.index.Folders, name)
+	return nil
+}
+
+// recover clears up after a process that was killed.
+func (t *Tree) recover() error {
+	drafts, _ := nofollow.List(t.path("tmp"))
+	for _, draft := range drafts {
+		_ = nofollow.RemoveAll(t.path("tmp/" + draft))
+	}
+	// A repository can bring a state folder along.
+	maps.DeleteFunc(t.index.Folders, func(name string, f *folder) bool { return f == nil || filepath.Base(name) != yarn.Modules })
+	known := map[string]bool{}
+	for name, f := range t.index.Folders {
+		known[digest(name)] = true
+		isParked := exists(t.parked(name))
+		f.IsPlaced = f.IsPlaced && !isParked && t.isOwn(name)
+		if !f.IsPlaced {
+			t.uncover(name)
+		}
+		if !f.IsPlaced && !isParked {
+			// Whoever has deleted it has tidied up, and did not mean to reset its packages.
+			t.forgetFolder(name)
+		}
+	}
+	shelves, _ := nofollow.List(t.path("trees"))
+	for _, shelf := range shelves {
+		if !known[shelf] {
+			t.spoil()
+			_ = nofollow.RemoveAll(t.path("trees/" + shelf))
+		}
+	}
+	return t.Park()
+}
+
+// isOwn reports whether the node_modules in the project is the one that was put there.
+func (t *Tree) isOwn(name string) bool {
+	real := t.placed(name)
+	if exists(real + "/" + markerFolder) {
+		return true
+	}
+	// A disk gives the number of a deleted folder to the next one.
+	now, err := lstat(real)
+	text, _ := fs.ReadFile(os.DirFS(real), markerFile)
+	return err == nil && now.ID.Number == t.index.Folders[name].Inode && string(text) == "*\n"
+}
