@@ -18,5 +18,7 @@ contents:
   - { src: completions/pnpmount.bash, dst: /usr/share/bash-completion/completions/pnpmount }
   - { src: completions/pnpmount.fish, dst: /usr/share/fish/vendor_completions.d/pnpmount.fish }
   - { src: completions/pnpmount.zsh, dst: /usr/share/zsh/vendor-completions/_pnpmount }
+  # Not in /etc/apparmor.d, where it would be switched on without an administrator's choice.
+  - { src: apparmor-pnpmount, dst: /usr/share/pnpmount/apparmor/pnpmount }
   - { src: README.md, dst: /usr/share/doc/pnpmount/README.md }
   - { src: docs, dst: /usr/share/doc/pnpmount/docs, type: tree }
