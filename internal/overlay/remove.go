@@ -105,7 +105,7 @@ func (x edit) discard(real string) error {
 	if errors.Is(err, unix.EISDIR) || errors.Is(err, unix.EPERM) {
 		// Deleting needs no room, so this must work on a full disk too, where a rename may not.
 		if err = nofollow.Rmdir(real); err != nil {
-			err = nofollow.Rename(real, x.change.Temp())
+			err = x.change.Remove(real)
 		}
 	}
 	if nofollow.IsAbsent(err) {

@@ -42,7 +42,7 @@ func Reset(store *state.Store, manifest *pnp.Manifest, names []string) ([]string
 			if d.entry == "" {
 				err = c.Drop(d.key)
 			} else {
-				err = nofollow.Rename(store.Layer(d.key)+"/"+d.entry, c.Temp())
+				err = c.Remove(store.Layer(d.key) + "/" + d.entry)
 			}
 			if err != nil && !nofollow.IsAbsent(err) {
 				return err

@@ -184,6 +184,17 @@ func (b *Backend) mendAndPlace(ctx context.Context) error {
 		}
 		b.needsMending = false
 	}
+	err := b.tree.Place()
+	if err == nil {
+		return nil
+	}
+	if isRenewed, renewErr := b.tree.Renew(ctx); !isRenewed {
+		return errors.Join(err, renewErr)
+	}
+	if err := b.tree.Mend(ctx, b.plan); err != nil {
+		b.needsMending = true
+		return err
+	}
 	return b.tree.Place()
 }
 

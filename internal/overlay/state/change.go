@@ -100,10 +100,20 @@ func (c *Change) Layer(key string) (string, error) {
 // Drop discards a layer, in one step.
 func (c *Change) Drop(key string) error {
 	defer c.store.Probe(key)
-	if err := nofollow.Rename(c.store.layerDir(key), c.Temp()); !errors.Is(err, unix.ENOENT) {
+	if err := c.Remove(c.store.layerDir(key)); !errors.Is(err, unix.ENOENT) {
 		return err
 	}
 	return nil
+}
+
+// Remove deletes a file or folder, in one step where the filesystem can.
+func (c *Change) Remove(real string) error {
+	err := nofollow.Rename(real, c.Temp())
+	if errors.Is(err, unix.EXDEV) {
+		// A container cannot rename a folder that has come with its image.
+		return nofollow.RemoveAll(real)
+	}
+	return err
 }
 
 // Replace moves a file or folder over whatever is at target, in one step where the filesystem can.

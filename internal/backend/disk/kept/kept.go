@@ -94,6 +94,8 @@ type Tree struct {
 	outline *outline // nil if there is none
 	// current is the plan of the last full update, if this process has made or checked that.
 	current *Plan
+	// unmoved holds the folders that the filesystem has refused to rename.
+	unmoved []string
 	// opened tells what earlier runs did from what is being done now.
 	opened time.Time
 	drafts atomic.Uint64

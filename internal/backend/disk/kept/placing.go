@@ -1,6 +1,7 @@
 package kept
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -137,9 +138,40 @@ func (t *Tree) moveIn(name string) error {
 		t.uncover(name)
 	}
 	if errors.Is(err, unix.EXDEV) || errors.Is(err, unix.EBUSY) {
+		t.unmoved = append(t.unmoved, name)
 		return t.errOtherFilesystem(real)
 	}
 	return err
+}
+
+// Renew has the folders written anew that [Tree.Place] could not rename, and reports whether there were
+// any. A container cannot rename a folder that has come with its image, but it can one of its own.
+func (t *Tree) Renew(ctx context.Context) (bool, error) {
+	// Where it is the place that refuses, writing them again would be in vain.
+	unmoved := slices.DeleteFunc(t.unmoved, func(name string) bool { return !t.acceptsFolders(name) })
+	t.unmoved = nil
+	if len(unmoved) == 0 {
+		return false, nil
+	}
+	if err := t.GatherAll(ctx); err != nil {
+		return false, err
+	}
+	for _, name := range unmoved {
+		if err := t.discard(name); err != nil {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// acceptsFolders tries the way into the project with an empty folder.
+func (t *Tree) acceptsFolders(name string) bool {
+	draft, real := t.draft(), t.placed(name)
+	defer t.uncover(name)
+	if nofollow.Mkdir(draft, 0o755) != nil || exists(real) && t.cover(name) != nil {
+		return false
+	}
+	return nofollow.Rename(draft, real) == nil && nofollow.Rmdir(real) == nil
 }
 
 // cover sets aside a node_modules that holds only tools' dot-folders.
