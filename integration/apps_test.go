@@ -32,12 +32,15 @@ func TestAppsBuildAndTestWithTheirLibraries(t *testing.T) {
 	} {
 		t.Run(app, func(t *testing.T) {
 			t.Parallel()
-			u, project := installApps(t)
-			wantText(t, u.run(project.Path("apps", app), "sh", "-ec", build), greeting)
-			result := u.pnpmount("run", "--project", project.Path("apps", app), "--", "node", project.Path("apps", app, "greeting.test.js"))
-			if strings.Contains(result.Stderr, "second copy") {
-				t.Errorf("the app imports no second copy: %s", result)
-			}
+			onEachBackend(t, func(t *testing.T, settle func(*user) *user) {
+				u, project := installApps(t)
+				settle(u)
+				wantText(t, u.run(project.Path("apps", app), "sh", "-ec", build), greeting)
+				result := u.pnpmount("run", "--project", project.Path("apps", app), "--", "node", project.Path("apps", app, "greeting.test.js"))
+				if strings.Contains(result.Stderr, "second copy") {
+					t.Errorf("the app imports no second copy: %s", result)
+				}
+			})
 		})
 	}
 }
@@ -53,17 +56,20 @@ func TestAppsServeAnEditOfALibrary(t *testing.T) {
 	} {
 		t.Run(app, func(t *testing.T) {
 			t.Parallel()
-			u, project := installApps(t)
-			process, address := startServer(u, project.Path("apps", app), server.command...)
-			wantText(t, server.fetch(t, address), greeting)
+			onEachBackend(t, func(t *testing.T, settle func(*user) *user) {
+				u, project := installApps(t)
+				settle(u)
+				process, address := startServer(u, project.Path("apps", app), server.command...)
+				wantText(t, server.fetch(t, address), greeting)
 
-			theme := project.Path("packages", "theme", "index.ts")
-			testenv.WriteFile(t, theme, strings.Replace(testenv.ReadFile(t, theme), "hello", "goodbye", 1))
-			testenv.Eventually(t, "it serves the edit", func() bool {
-				return strings.Contains(server.fetch(t, address), "goodbye from the library")
+				theme := project.Path("packages", "theme", "index.ts")
+				testenv.WriteFile(t, theme, strings.Replace(testenv.ReadFile(t, theme), "hello", "goodbye", 1))
+				testenv.Eventually(t, "it serves the edit", func() bool {
+					return strings.Contains(server.fetch(t, address), "goodbye from the library")
+				})
+				process.Signal(t, syscall.SIGTERM)
+				process.Wait(t)
 			})
-			process.Signal(t, syscall.SIGTERM)
-			process.Wait(t)
 		})
 	}
 }

@@ -27,9 +27,14 @@ var ways = map[string]func(u *user, project, script string, flags ...string) str
 		u.mountInPlace(project, flags...)
 		return withBinaries(u, project, script)
 	},
-	"run": func(u *user, project, script string, flags ...string) string {
-		return u.in(project).Output(u.t, "pnpmount", slices.Concat([]string{"run"}, flags, []string{"--", "sh", "-ec", script})...)
+	"run": runScript,
+	"run without FUSE": func(u *user, project, script string, flags ...string) string {
+		return runScript(u.moveTo(withoutDevice), project, script, flags...)
 	},
+}
+
+func runScript(u *user, project, script string, flags ...string) string {
+	return u.in(project).Output(u.t, "pnpmount", slices.Concat([]string{"run"}, flags, []string{"--", "sh", "-ec", script})...)
 }
 
 const toolsPage = "docs/tools.md"
@@ -164,16 +169,33 @@ func TestWebpackBundlesOnAMount(t *testing.T) {
 
 func TestToolAsAYarnScript(t *testing.T) {
 	t.Parallel()
-	asEachUser(t, func(t *testing.T, u *user) {
-		project := testenv.Install(t, "tools/typescript", testenv.Options{})
-		u.own(project.Base)
-		yarn := u.inProject(project)
-		yarn.Output(t, "npm", "pkg", "set", "scripts.alone=./check", "scripts.mounted=pnpmount run ./check")
-		if result := yarn.Run(t, "yarn", "alone"); result.ExitCode == 0 {
-			t.Fatalf("TypeScript needs no pnpmount, so this shows nothing: %s", result)
-		}
-		wantText(t, yarn.Output(t, "yarn", "mounted"), "TS2322")
+	onEachBackend(t, func(t *testing.T, settle func(*user) *user) {
+		asEachUser(t, func(t *testing.T, u *user) {
+			project := testenv.Install(t, "tools/typescript", testenv.Options{})
+			u.own(project.Base)
+			yarn := settle(u).inProject(project)
+			yarn.Output(t, "npm", "pkg", "set", "scripts.alone=./check", "scripts.mounted=pnpmount run ./check")
+			if result := yarn.Run(t, "yarn", "alone"); result.ExitCode == 0 {
+				t.Fatalf("TypeScript needs no pnpmount, so this shows nothing: %s", result)
+			}
+			wantText(t, yarn.Output(t, "yarn", "mounted"), "TS2322")
+		})
 	})
+}
+
+func TestToolsPassForAnOrdinaryUserWithoutFUSE(t *testing.T) {
+	t.Parallel()
+	rows := documentedTools(t)
+	// Flow has a native binary and a server, and Vite writes a cache.
+	for _, tool := range []string{"flow", "vite"} {
+		t.Run(tool, func(t *testing.T) {
+			t.Parallel()
+			u, project := newOrdinaryUser(t).moveTo(withoutDevice), installTool(t, tool)
+			u.own(project.Base)
+			u.command.Env = append(u.command.Env, "FLOW_TEMP_DIR="+u.tempDir())
+			runScript(u, project.Dir, checkScript(tool), rows[tool].flags...)
+		})
+	}
 }
 
 func TestViteServesAnEditUnderRun(t *testing.T) {

@@ -18,9 +18,11 @@ import (
 )
 
 // A day is a workshop that is mounted in place, in two views and under run, while someone works in it.
+// A machine without FUSE has no views.
 type day struct {
 	*workshop
-	random *rand.Rand
+	isOnDisk bool
+	random   *rand.Rand
 	// view is outside the project, and context, of the workspace a alone, inside it.
 	view, context string
 	run           *testenv.Process
@@ -48,20 +50,25 @@ func TestAWorkingDayLosesNothing(t *testing.T) {
 	needRoot(t)
 	first := setting(t, "PNPMOUNT_TEST_FIRST_SEED", 0)
 	for seed := first; seed < first+2; seed++ {
-		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			t.Parallel()
-			d := newDay(t, uint64(seed))
-			for range setting(t, "PNPMOUNT_TEST_STEPS", 60) / 2 {
-				d.step()
-			}
-			t.Logf("%v", d.counts)
-		})
+		for name, isOnDisk := range map[string]bool{"fuse": false, "disk": true} {
+			t.Run(fmt.Sprint(name, " seed ", seed), func(t *testing.T) {
+				t.Parallel()
+				d := newDay(t, uint64(seed), isOnDisk)
+				for range setting(t, "PNPMOUNT_TEST_STEPS", 60) / 2 {
+					d.step()
+				}
+				t.Logf("%v", d.counts)
+			})
+		}
 	}
 }
 
-func newDay(t *testing.T, seed uint64) *day {
+func newDay(t *testing.T, seed uint64, isOnDisk bool) *day {
 	w := newWorkshop(t, []string{testenv.Yarn4, testenv.Yarn3}[seed%2])
-	d := &day{workshop: w, random: rand.New(rand.NewPCG(seed, 0)), counts: map[string]int{}}
+	if isOnDisk {
+		w.moveTo(withoutDevice)
+	}
+	d := &day{workshop: w, isOnDisk: isOnDisk, random: rand.New(rand.NewPCG(seed, 0)), counts: map[string]int{}}
 	d.view, d.context, d.twin = w.tempDir(), w.Path("build/context"), w.tempDir()
 	t.Cleanup(func() {
 		if t.Failed() {
@@ -108,6 +115,9 @@ func (d *day) somewhere(script string) string {
 }
 
 func (d *day) inRun(script string) string {
+	if d.isOnDisk {
+		return script // It sees what everyone does.
+	}
 	return fmt.Sprintf(`nsenter -m -t %s sh -ec 'cd "$0"; %s' %s`, strings.Fields(d.run.Printed())[0], strings.ReplaceAll(script, "'", `'\''`), d.Dir)
 }
 
@@ -160,7 +170,7 @@ func (d *day) fill() string {
 	result := d.do(freshLockfile+d.somewhere(install), "")
 	d.sh(d.Dir, ": >yarn.lock; rm -f package-lock.json")
 	if result.ExitCode == 0 {
-		d.await(d.Dir, `! grep -q " $PWD/node_modules " /proc/mounts`)
+		testenv.Eventually(d.t, "pnpmount has given way", d.isOccupied)
 	}
 	// Over another linker's real tree, Yarn by itself can leave a package out.
 	if result.ExitCode == 0 && wasMounted {
@@ -177,6 +187,9 @@ func (d *day) save() string {
 		shown, real = "packages/a/node_modules/ui", "packages/ui"
 	}
 	root := pick(d, ".", d.view)
+	if d.isOnDisk {
+		return d.saveWithoutFUSE(name, save, shown, real)
+	}
 	if real == "packages/ui" && (root == "." && d.isOccupied() || !fileExists(d.Path(root, shown)) && root == ".") {
 		shown = real
 	}
@@ -185,6 +198,23 @@ func (d *day) save() string {
 		return fmt.Sprintf("cd %s; F=%s TEXT=%d; test -e $F || echo new >$F; %s", dir, file, len(d.history), save)
 	}
 	d.do(d.somewhere(script(root+"/"+shown)), script(real))
+	return "save " + name
+}
+
+// saveWithoutFUSE saves in the source, which its copy must follow, or in the copy, which must change no source.
+func (d *day) saveWithoutFUSE(name, save, shown, real string) string {
+	script := func(dir string) string {
+		return fmt.Sprintf("cd %s; F=notes.txt TEXT=%d; test -e $F || echo new >$F; %s", dir, len(d.history), save)
+	}
+	isCopy := d.attempt(d.Dir, "test ! -L "+shown+" && test -e "+shown+"/notes.txt").ExitCode == 0 && !d.isOccupied()
+	if isCopy && d.random.IntN(3) == 0 {
+		d.do(script(shown), "")
+		return "save in a copy"
+	}
+	d.do(script(real), script(real))
+	if isCopy && fileExists(d.Path(".pnp.cjs")) {
+		d.await(d.Dir, "cmp "+real+"/notes.txt "+shown+"/notes.txt")
+	}
 	return "save " + name
 }
 
@@ -225,7 +255,12 @@ func (d *day) remove() string {
 }
 
 func (d *day) editPackage() string {
-	if d.do("echo edited >"+d.view+"/packages/a/node_modules/dep/notes.txt", "").ExitCode == 0 {
+	edit := "echo edited >" + d.view + "/packages/a/node_modules/dep/notes.txt"
+	if d.isOnDisk {
+		// Only an edit that has been seen is promised to outlast an install.
+		edit = "test -d node_modules/" + diskMarker + "; echo edited >packages/a/node_modules/dep/notes.txt; pnpmount changes | grep -q modified"
+	}
+	if d.do(edit, "").ExitCode == 0 {
 		// Each branch has its own lockfile, but this package is the same in all.
 		d.hasEdit = true
 	}
@@ -281,7 +316,7 @@ func (d *day) servers() map[string]int {
 func (d *day) mountWhatIsMissing() {
 	servers := d.servers()
 	for path, args := range map[string][]string{d.Dir: {d.Dir}, d.view: {d.Dir, d.view}, d.context: {d.Dir, d.context, "--workspace", "a"}} {
-		if servers[path] == 0 {
+		if servers[path] == 0 && (path == d.Dir || !d.isOnDisk) {
 			d.try(args...)
 		}
 	}
@@ -303,8 +338,11 @@ func (d *day) endRun() {
 	}
 }
 
-// isOccupied reports whether the project's node_modules is the disk's.
+// isOccupied reports whether the project's node_modules is not pnpmount's.
 func (d *day) isOccupied() bool {
+	if d.isOnDisk {
+		return !fileExists(d.Path("node_modules", diskMarker))
+	}
 	return !slices.Contains(testenv.MountsUnder(d.t, d.Dir), d.Path("node_modules"))
 }
 
@@ -346,7 +384,9 @@ func (d *day) checkTrees(mustBeWhole bool) {
 func (d *day) faults(mustBeWhole bool) (faults []string) {
 	places := map[string]map[string]string{}
 	answers := d.ask(asItIs, "node", d.Dir, d.view)
-	places["the view"] = answers[d.view]
+	if !d.isOnDisk {
+		places["the view"] = answers[d.view]
+	}
 	if mustBeWhole || !d.isOccupied() {
 		places["in place"] = answers[d.Dir]
 	}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -29,6 +30,9 @@ type Command struct {
 	Stdin   io.Reader
 	Timeout time.Duration       // three minutes if zero
 	User    *syscall.Credential // the test's own if nil
+	// Wrapper is a command that becomes the program, such as one that enters a namespace. It starts
+	// as the test's own user, and has to change to User itself.
+	Wrapper []string
 }
 
 // Result is what a program left when it ended.
@@ -70,8 +74,12 @@ func (c Command) Output(t TB, program string, args ...string) string {
 // Start starts a program, and kills it with its children if it outlives the test.
 func (c Command) Start(t TB, program string, args ...string) *Process {
 	t.Helper()
+	words := slices.Concat(c.Wrapper, []string{c.lookPath(program)}, args)
+	if len(c.Wrapper) > 0 {
+		c.User = nil
+	}
 	p := &Process{
-		cmd:     exec.Command(c.lookPath(program), args...),
+		cmd:     exec.Command(words[0], words[1:]...),
 		timeout: cmp.Or(c.Timeout, defaultTimeout),
 		done:    make(chan struct{}),
 	}
