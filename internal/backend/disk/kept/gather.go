@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"pnpmount/internal/base/paths"
@@ -35,10 +36,12 @@ type gathering struct {
 	// isSwept reports whether several packages or links have gone whole. A package that lacks files
 	// is then taken for one at which `rm -rf` was stopped.
 	isSwept func() bool
+	// changed holds the keys of the layers that it has written to.
+	changed []string
 }
 
 func (t *Tree) newGathering(ctx context.Context, manner Manner) *gathering {
-	return &gathering{t, ctx, manner, func() bool { return t.countMissing() > 1 }}
+	return &gathering{Tree: t, ctx: ctx, manner: manner, isSwept: sync.OnceValue(func() bool { return t.countMissing() > 1 })}
 }
 
 // GatherAll takes every edit into the layers.
@@ -112,6 +115,10 @@ func (g *gathering) unit(u unit) (hasChanged bool, err error) {
 	err = g.store.Change(func(c *state.Change) error {
 		g.store.Probe(l.Key)
 		wasCurrent := !l.IsTwin && g.index.Layers[l.Key] == layerStamp(g.store.Layer(l.Key))
+		if err := g.expectLayers(l.Key); err != nil {
+			return err
+		}
+		g.changed, g.index.Layers[l.Key] = append(g.changed, l.Key), unknownStamp
 		e := unitEdits{gathering: g, unit: u, listing: l, layer: overlay.NewImport(g.store, c, l.Key)}
 		defer e.layer.Finish()
 		if !d.top.IsDir() {
@@ -128,6 +135,21 @@ func (g *gathering) unit(u unit) (hasChanged bool, err error) {
 		return true, fmt.Errorf("cannot keep what was written into %s: %w", u.shown(""), err)
 	}
 	return true, nil
+}
+
+// expectLayers notes the layers of which the tree may come to show something, before it does. Otherwise
+// it would go on showing that after a kill and a reset.
+func (t *Tree) expectLayers(keys ...string) error {
+	isNews := false
+	for _, key := range keys {
+		if t.index.Layers[key] == 0 {
+			t.index.Layers[key], isNews = unknownStamp, true
+		}
+	}
+	if !isNews {
+		return nil
+	}
+	return t.saveIndex()
 }
 
 // isUnderWay reports whether a home has just been removed or replaced, by who knows whom.

@@ -235,3 +235,28 @@ func TestAnEditShowsInEveryCopyOfAPackage(t *testing.T) {
 	f.want("../app/node_modules/dep/lib/a.js", "edit")
 	f.wantExact()
 }
+
+func TestAResetReachesAnEditOfWhichOnlyAKilledProcessKnew(t *testing.T) {
+	f := newFixture(t)
+	f.start()
+	f.write("dep/lib/a.js", "edit")
+	testenv.Must(t, f.tree.Gather(t.Context(), f.survey(), Wary))
+	f.kill()
+	f.open()
+	f.stop()
+	testenv.Must(t, os.RemoveAll(f.Path(".yarn/pnpmount/layers")))
+	f.start()
+	f.want("dep/lib/a.js", "a")
+}
+
+func TestAZipThatIsReplacedUnderItsNameIsUnpackedAgain(t *testing.T) {
+	f := newFixture(t)
+	f.start()
+	f.stop()
+	next := packages()
+	next[3].Files = map[string]string{"lib/a.js": "other bytes"}
+	f.Refabricate(t, next...)
+	f.start()
+	f.want("dep/lib/a.js", "other bytes")
+	f.wantExact()
+}

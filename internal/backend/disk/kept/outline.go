@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/sys/unix"
+
 	"pnpmount/internal/base/paths"
 	"pnpmount/internal/sys/nofollow"
 	"pnpmount/internal/yarn"
@@ -18,6 +20,8 @@ type outline struct {
 	Skeleton []string
 	// These are the units that can change while the plan stays the same.
 	Live, Unplugged, WithCommands []string
+	// Pristine holds the stamps of the packages that are just what their zips hold.
+	Pristine map[string]uint64
 }
 
 // unitsAt leaves out the paths that are in none of the tree's folders.
@@ -72,7 +76,8 @@ func (t *Tree) countMissing() (count int) {
 		if roots[name] == "" {
 			roots[name] = t.site(name).root
 		}
-		if exists(paths.Join(roots[name], rel)) {
+		// This is done at every start, and takes a third of the calls that exists would.
+		if unix.Lstat(paths.Join(roots[name], rel), &unix.Stat_t{}) == nil {
 			continue
 		}
 		missing[shown] = true

@@ -23,7 +23,11 @@ import (
 
 // A stamp is a hash that changes when something does. That of nothing is 0.
 
-const folderStamp = 1
+const (
+	folderStamp = 1
+	// unknownStamp equals that of nothing real.
+	unknownStamp = 2
+)
 
 func hashNumbers(numbers ...int64) uint64 {
 	h, buffer := fnv.New64a(), make([]byte, 0, 64)
@@ -90,6 +94,8 @@ type planStamp struct{ Hash uint64 }
 type Plan struct {
 	Files *overlay.FS
 	stamp planStamp
+	// release stands for this program. Another may make other files of the same zip and manifest.
+	release string
 	// commands are the real paths at which workspaces and portals may have their binaries.
 	commands []string
 }
@@ -109,16 +115,18 @@ func NewPlan(files *overlay.FS, manifest *pnp.Manifest, flags []string) *Plan {
 			}
 		}
 	}
-	fmt.Fprint(h, flags, tree.Dir(), tree.ModulesFolders())
+	var release strings.Builder
+	self, _ := program.Executable()
+	stampFile(&release, self)
+	p.release = release.String()
+	fmt.Fprint(h, p.release, flags, tree.Dir(), tree.ModulesFolders())
 	stampGraph(h, manifest, tree)
 	p.stamp.Hash = h.Sum64()
 	return p
 }
 
 func stampGraph(h io.Writer, manifest *pnp.Manifest, tree *layout.Tree) {
-	// Another release may plan another tree.
-	self, _ := program.Executable()
-	for _, file := range append(manifest.Files(), self, filepath.Join(manifest.Dir(), yarn.Lockfile)) {
+	for _, file := range append(manifest.Files(), filepath.Join(manifest.Dir(), yarn.Lockfile)) {
 		stampFile(h, file)
 	}
 	// The manifest may have been written again since it was read.

@@ -25,6 +25,8 @@ type update struct {
 	mends bool
 	// found is the outline that is being made. It is nil unless every unit is visited.
 	found *outline
+	// wasPristine is from the last outline, if that still holds. withLayers has the keys that have or had one.
+	wasPristine, withLayers map[string]uint64
 
 	// gathering is not safe for several goroutines, so mu guards its use, and found.
 	gathering *gathering
@@ -62,11 +64,18 @@ func (t *Tree) Mend(ctx context.Context, plan *Plan) (err error) {
 	up.mends = true
 	if t.isWhole(plan) {
 		t.current = plan
-		if err := up.some(true); err != nil || t.isWhole(plan) {
-			return err
-		}
+		err = up.some(true)
 	}
-	return up.all()
+	if err == nil && !t.isWhole(plan) {
+		err = up.all()
+	}
+	if err != nil || len(up.gathering.changed) == 0 {
+		return err
+	}
+	// A package's new home may have been written before the edits in its old one were found.
+	up = t.newUpdate(ctx, plan)
+	up.mends = true
+	return up.some(true)
 }
 
 func (t *Tree) isWhole(plan *Plan) bool {
@@ -129,25 +138,38 @@ func (t *Tree) Follow(ctx context.Context, plan *Plan, isThorough bool) error {
 	return t.explain(t.newUpdate(ctx, plan).some(isThorough))
 }
 
-func (up *update) layerStamps() map[string]uint64 {
+func (up *update) layerStamps() (map[string]uint64, error) {
 	up.store.Rescan()
 	stamps := map[string]uint64{}
 	for _, key := range up.store.Keys() {
 		stamps[key] = layerStamp(up.store.Layer(key))
 	}
-	return stamps
+	return stamps, up.expectLayers(up.store.Keys()...)
+}
+
+// noteStamps takes those from before the update, and reports whether they are news.
+func (up *update) noteStamps(layers map[string]uint64, commands uint64) bool {
+	for _, key := range up.gathering.changed {
+		layers[key] = unknownStamp
+	}
+	isNews := commands != up.index.Commands || !maps.Equal(layers, up.index.Layers)
+	up.index.Layers, up.index.Commands = layers, commands
+	return isNews
 }
 
 // some visits the units that can have changed under the same plan.
-func (up *update) some(isThorough bool) error {
+func (up *update) some(isThorough bool) (err error) {
 	tree := up.plan.Files.Tree()
 	due, layers, commands := slices.Clone(up.outline.Live), maps.Clone(up.index.Layers), up.plan.commandStamp()
 	if commands != up.index.Commands {
 		due = append(due, up.outline.WithCommands...)
 	}
 	if isThorough {
-		due, layers = append(due, up.outline.Unplugged...), up.layerStamps()
-		for _, key := range slices.AppendSeq(up.store.Keys(), maps.Keys(up.index.Layers)) {
+		due = append(due, up.outline.Unplugged...)
+		if layers, err = up.layerStamps(); err != nil {
+			return err
+		}
+		for key := range up.index.Layers {
 			if layers[key] != up.index.Layers[key] {
 				due = append(due, up.fromProject(tree, tree.PathsOf(key)...)...)
 			}
@@ -159,13 +181,9 @@ func (up *update) some(isThorough bool) error {
 	for _, u := range up.unitsAt(slices.Compact(due)) {
 		jobs = append(jobs, job{u, paths.Join(tops[u.name], u.path)})
 	}
-	if err := up.run(jobs); err != nil {
+	if err := up.run(jobs); err != nil || !up.noteStamps(layers, commands) {
 		return err
 	}
-	if commands == up.index.Commands && maps.Equal(layers, up.index.Layers) {
-		return nil
-	}
-	up.index.Layers, up.index.Commands = layers, commands
 	return up.saveIndex()
 }
 
@@ -181,11 +199,13 @@ func (up *update) tops() map[string]string {
 
 // all visits every unit.
 func (up *update) all() error {
+	if up.outline != nil && exists(up.path("whole")) {
+		up.wasPristine = up.outline.Pristine
+	}
 	up.spoil()
 	up.current = nil
-	// The update itself takes packages away.
-	wasSwept := up.gathering.isSwept()
-	up.gathering.isSwept = func() bool { return wasSwept }
+	// The answer is kept, and has to be from before the update takes packages away.
+	up.gathering.isSwept()
 	tops := up.tops()
 	if err := up.arrangeFolders(tops); err != nil {
 		return err
@@ -194,13 +214,18 @@ func (up *update) all() error {
 	for name, top := range tops {
 		jobs = append(jobs, job{unit{site: up.site(name)}, top})
 	}
-	layers, commands := up.layerStamps(), up.plan.commandStamp()
-	up.found = &outline{}
+	commands := up.plan.commandStamp()
+	layers, err := up.layerStamps()
+	if err != nil {
+		return err
+	}
+	up.found, up.withLayers = &outline{Pristine: map[string]uint64{}}, maps.Clone(up.index.Layers)
 	if err := up.run(jobs); err != nil {
 		return err
 	}
 	slices.Sort(up.found.Skeleton)
-	up.outline, up.index.Layers, up.index.Commands = up.found, layers, commands
+	up.outline = up.found
+	up.noteStamps(layers, commands)
 	if err := errors.Join(up.save(up.path("outline"), up.outline), up.saveIndex()); err != nil {
 		return err
 	}
@@ -271,6 +296,25 @@ func (up *update) run(jobs []job) (failure error) {
 
 // visit brings one unit up to date, and returns those inside it if all are to be visited.
 func (up *update) visit(j job) (inner []job, err error) {
+	if up.found == nil {
+		_, err := up.refresh(j)
+		return nil, err
+	}
+	w, stamp := up.skim(j)
+	if stamp == 0 || stamp != up.wasPristine[j.shown("")] || !exists(j.real("")) || !exists(j.listingFile()) {
+		if w, err = up.refresh(j); err != nil {
+			return nil, err
+		}
+	}
+	up.addToOutline(j.unit, w, stamp)
+	for _, path := range w.homes {
+		inner = append(inner, job{j.inner(path), paths.Join(j.inTree, path)})
+	}
+	return inner, nil
+}
+
+// refresh holds each entry of a unit against the plan. Unless it mends, it passes over a unit that is gone.
+func (up *update) refresh(j job) (*wishes, error) {
 	l := j.readListing()
 	top, _ := lstat(j.real(""))
 	if !up.mends && (l == nil || !top.IsDir()) {
@@ -305,14 +349,7 @@ func (up *update) visit(j job) (inner []job, err error) {
 	case !w.isEmpty():
 		err = up.change(j.unit, l, w)
 	}
-	if err != nil || up.found == nil {
-		return nil, err
-	}
-	up.addToOutline(j.unit, w)
-	for _, path := range w.homes {
-		inner = append(inner, job{j.inner(path), paths.Join(j.inTree, path)})
-	}
-	return inner, nil
+	return w, err
 }
 
 // gatherFirst saves the edits in a unit that is about to change, and in the homes that it is to lose.
@@ -341,10 +378,13 @@ func (up *update) gatherFirst(u unit, w *wishes) (hasChanged bool, err error) {
 	return up.gathering.unit(u)
 }
 
-func (up *update) addToOutline(u unit, w *wishes) {
+func (up *update) addToOutline(u unit, w *wishes, stamp uint64) {
 	up.mu.Lock()
 	defer up.mu.Unlock()
 	o := up.found
+	if stamp != 0 {
+		o.Pristine[u.shown("")] = stamp
+	}
 	for _, path := range w.skeleton {
 		o.Skeleton = append(o.Skeleton, u.shown(path))
 	}

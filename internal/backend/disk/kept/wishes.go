@@ -1,7 +1,10 @@
 package kept
 
 import (
+	"bytes"
 	"errors"
+	"fmt"
+	"hash/fnv"
 	"slices"
 	"strings"
 
@@ -10,6 +13,8 @@ import (
 	"pnpmount/internal/base/paths"
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/sys/nofollow"
+	"pnpmount/internal/yarn"
+	"pnpmount/internal/yarn/packagejson"
 	"pnpmount/layout"
 )
 
@@ -76,6 +81,40 @@ func (up *update) survey(j job, l *listing) (*wishes, error) {
 	}
 	slices.SortFunc(w.surplus, func(a, b *record) int { return strings.Compare(b.Path, a.Path) })
 	return &w.wishes, nil
+}
+
+// skim stamps a package by its zip and by what the plan puts into it, without a walk through its files.
+// It also finds its homes and skeleton. The stamp is 0 for a package that can differ in other ways.
+func (up *update) skim(j job) (*wishes, uint64) {
+	files := up.plan.Files
+	w := &wishWalk{update: up}
+	var err error
+	if w.top, err = files.Stat(j.inTree); err != nil || w.top.Origin() != layout.Zipped || up.withLayers[w.top.Part().Key] != 0 {
+		return nil, 0
+	}
+	// Its stamp has the digest of the whole zip. Whether binaries are made executable depends on the plan.
+	manifest, err := files.Lookup(&w.top, "package.json")
+	if err != nil || !manifest.IsRegular() || manifest.Size > packagejson.MaxSize {
+		return nil, 0
+	}
+	var text bytes.Buffer
+	if _, err := manifest.WriteTo(&text); err != nil || bytes.Contains(text.Bytes(), []byte(`"bin"`)) {
+		return nil, 0
+	}
+	w.add(&manifest, "package.json")
+	modules, err := files.Lookup(&w.top, yarn.Modules)
+	if err == nil && w.add(&modules, yarn.Modules) && modules.IsDir() {
+		err = w.walk(&modules, yarn.Modules)
+	}
+	if err != nil && !errors.Is(err, unix.ENOENT) {
+		return nil, 0
+	}
+	h := fnv.New64a()
+	fmt.Fprint(h, up.plan.release, w.top.Part())
+	for _, wish := range w.due {
+		fmt.Fprint(h, wish.record.Path, wish.record.Role, wish.record.From)
+	}
+	return &w.wishes, h.Sum64()
 }
 
 func (w *wishWalk) walk(dir *overlay.Entry, rel string) error {
