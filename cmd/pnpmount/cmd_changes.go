@@ -22,14 +22,15 @@ An entry is added, modified or deleted. It is unused if the tree no longer shows
 upgrade of its package.
 
 What a write or a deletion has taken from a workspace or a portal is listed as kept, with the path
-of its copy. Copy that back to undo the change.`,
+of its copy. Copy that back to undo the change. Without FUSE, so is an edit that was made in the copy
+of one, and has not reached its source.`,
 		Example:           "  pnpmount changes\n  pnpmount changes ./project --json",
 		Args:              takes(cobra.MaximumNArgs(1)),
 		ValidArgsFunction: completeFolders,
 		RunE:              func(_ *cobra.Command, args []string) error { return runChanges(projectArg(args), asJSON) },
 	}
 	addJSONFlag(cmd, &asJSON)
-	return cmd
+	return collectingFirst(cmd)
 }
 
 func runChanges(path string, asJSON bool) error {

@@ -1,15 +1,18 @@
 package main
 
 import (
+	"errors"
 	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"pnpmount/internal/backend/disk"
 	"pnpmount/internal/control"
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/overlay/state"
 	"pnpmount/internal/project"
+	"pnpmount/internal/server"
 )
 
 func newResetCommand() *cobra.Command {
@@ -21,7 +24,10 @@ func newResetCommand() *cobra.Command {
 
 A PACKAGE is a name, name@version, or an entry that was added to node_modules, such as .cache.
 Mounts show the result at once. Edits to workspaces and portals are in their sources, and stay.
-So do the copies that "pnpmount changes" lists as kept.`,
+So do the copies that "pnpmount changes" lists as kept.
+
+Without a PACKAGE it also deletes the tree that is kept on the disk for runs without FUSE, unless
+that is in use.`,
 		Example:           "  pnpmount reset\n  pnpmount reset lodash .vite\n  pnpmount reset ./project react@18.3.1",
 		ValidArgsFunction: completeFolders,
 		RunE: func(_ *cobra.Command, args []string) error {
@@ -55,6 +61,15 @@ func runReset(path string, packages []string, asJSON bool) error {
 	if err != nil {
 		return err
 	}
+	if err := server.Collect(manifest.Dir(), warn); err != nil {
+		return err
+	}
+	hasDropped := false
+	if _, isInUse := control.FindOnDisk(manifest.Dir()); len(packages) == 0 && !isInUse {
+		if hasDropped, err = disk.Drop(manifest.Dir(), warn); err != nil && !errors.Is(err, disk.ErrServed) {
+			return err
+		}
+	}
 	store, err := state.Open(manifest.Dir(), false)
 	if err != nil {
 		return err
@@ -69,6 +84,8 @@ func runReset(path string, packages []string, asJSON bool) error {
 	switch {
 	case asJSON:
 		return printJSON(discarded)
+	case hasDropped:
+		say("Deleted the kept tree. The next run without FUSE writes it again.")
 	case len(discarded) == 0:
 		note("there was nothing to discard")
 	}

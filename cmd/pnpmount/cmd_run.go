@@ -14,9 +14,9 @@ import (
 )
 
 type runOptions struct {
-	project, linger      string
-	layout               layout.Options
-	keepPnP, noNamespace bool
+	project, linger, backend string
+	layout                   layout.Options
+	keepPnP, noNamespace     bool
 }
 
 func newRunCommand() *cobra.Command {
@@ -29,6 +29,8 @@ func newRunCommand() *cobra.Command {
 node_modules/.bin leads PATH, the current workspace's first, and Yarn's PnP hooks are taken out of
 the environment. The scripts and binaries that Yarn starts there use the tree too, and so does
 esbuild. Where namespaces are denied, the project is mounted in place while the command runs.
+Where FUSE does not work, as in most containers and on macOS, real files are written once, kept in
+.yarn/pnpmount, and moved into the project while the command runs.
 
 Runs of one project and set of flags share a server, which stays warm for the next one. It ends
 when it has been unused for --linger, or with "pnpmount unmount PROJECT". A child that outlives
@@ -51,12 +53,17 @@ not found, 126 if it cannot be run, and one of those in "pnpmount --help" if the
 	cmd.Flags().BoolVar(&options.keepPnP, "keep-pnp", false, "leave Yarn's scripts and esbuild to Plug'n'Play")
 	cmd.Flags().BoolVar(&options.noNamespace, "no-namespace", false, "mount in place for everyone to see, so that ssh and sudo work without root")
 	cmd.Flags().StringVar(&options.linger, "linger", "", "keep the server for `DURATION` after its last use; 0 ends it with the command (default $"+lingerVariable+", or 10m)")
+	addBackendFlag(cmd, &options.backend)
 	addTreeFlags(cmd, &options.layout, func([]string) string { return options.project })
 	return cmd
 }
 
 func runRun(options runOptions, command []string) error {
 	linger, err := chooseLinger(options.linger)
+	if err != nil {
+		return err
+	}
+	kind, err := chooseBackend(options.backend)
 	if err != nil {
 		return err
 	}
@@ -68,7 +75,10 @@ func runRun(options runOptions, command []string) error {
 		return err
 	}
 	options.layout.For = layout.WorkspaceAt(manifest, options.project)
-	job := run.Job{Manifest: manifest, Layout: options.layout, Command: command, KeepPnP: options.keepPnP, Shared: options.noNamespace, Linger: linger}
+	job := run.Job{
+		Manifest: manifest, Layout: options.layout, Command: command,
+		KeepPnP: options.keepPnP, Shared: options.noNamespace, Linger: linger, Backend: kind,
+	}
 	status, err := run.Run(job, warn)
 	if err != nil {
 		return err

@@ -55,7 +55,11 @@ func printStatus(s control.Status) {
 	if s.State != mounts.OK {
 		c = red
 	}
-	about := append([]string{s.Kind}, s.Options...)
+	about := []string{s.Kind}
+	if s.IsOnDisk() {
+		about = append(about, "disk")
+	}
+	about = append(about, s.Options...)
 	if s.Idle {
 		about = append(about, "idle")
 	}

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
+	"pnpmount/internal/project"
+	"pnpmount/internal/server"
 	"pnpmount/internal/sys/mounts"
 )
 
@@ -34,7 +37,14 @@ func runUnmount(path string, lazy bool) error {
 		return usageErrorf("the path is empty")
 	}
 	ended, err := control.Unmount(path, lazy)
+	if errors.Is(err, control.ErrNotMounted) && takeBackAt(path) {
+		return nil
+	}
 	for _, s := range ended {
+		if s.IsOnDisk() {
+			_, failure := server.Recover(s.Project, warn)
+			err = errors.Join(err, failure)
+		}
 		what := printable.Count(len(s.Mountpoints), "node_modules folder") + " in " + s.Project
 		if len(s.Mountpoints) == 1 {
 			what = s.Mountpoints[0]
@@ -54,6 +64,21 @@ func runUnmount(path string, lazy bool) error {
 		}
 	}
 	return err
+}
+
+// takeBackAt is for a tree on the disk whose server has left no record here, as in another container.
+func takeBackAt(path string) bool {
+	manifest, err := project.Open(path)
+	if err != nil {
+		return false
+	}
+	wasThere, err := server.Recover(manifest.Dir(), warn)
+	if err != nil {
+		warn(err.Error())
+	} else if wasThere {
+		say("Cleared the tree that was left in %s.", manifest.Dir())
+	}
+	return wasThere
 }
 
 func completeMountpoints(*cobra.Command, []string, string) ([]cobra.Completion, cobra.ShellCompDirective) {

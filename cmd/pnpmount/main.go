@@ -37,6 +37,9 @@ func play() int {
 	if order, ok := server.WarmRole.Given(); ok {
 		return fail(server.ServeWarm(order))
 	}
+	if order, ok := server.DiskRole.Given(); ok {
+		return fail(server.ServeOnDisk(order, starter()))
+	}
 	if code, ok := run.Continue(run.Reporter{Warn: warn, Fail: fail, End: endLike}); ok {
 		return code
 	}

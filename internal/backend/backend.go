@@ -9,6 +9,7 @@ import (
 
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
+	"pnpmount/pnp"
 )
 
 var (
@@ -29,8 +30,8 @@ type Config struct {
 
 // A Backend shows one project's tree. It is safe for concurrent use.
 type Backend interface {
-	// Update replaces the tree, which may be of the same project at another path.
-	Update(*layout.Tree)
+	// Update replaces the tree with that of a manifest, which may be of the same project at another path.
+	Update(*pnp.Manifest, *layout.Tree)
 	// Suspend makes node_modules fail until the next Update.
 	Suspend(reason string)
 	// Restore brings back what was only marked as removed.

@@ -19,6 +19,11 @@
 //	end-idle    stops it unless it has a lease
 //	start       starts another warm server, for a run inside one of its own
 //
+// A server whose tree is on the disk knows these, and answers both with its status:
+//
+//	gather      answered once the state folder holds what was written into the tree
+//	settle      answered once the tree is the project's
+//
 // A server also keeps a record, which names its socket. With the mount table that is enough to clear
 // up after a kill, and to end the servers of releases that had no socket.
 package control
@@ -52,6 +57,8 @@ const (
 	Lend      Verb = "lend"
 	EndIdle   Verb = "end-idle"
 	Start     Verb = "start"
+	Gather    Verb = "gather"
+	Settle    Verb = "settle"
 )
 
 // A Request is what a client sends.
@@ -69,6 +76,10 @@ type Request struct {
 	Order *Order `json:"order,omitempty"`
 	// Problem replaces the one that the run has told of before.
 	Problem string `json:"problem,omitempty"`
+
+	// These are for [DiskHandler].
+	LiveOnly bool `json:"liveOnly,omitempty"`
+	Restore  bool `json:"restore,omitempty"`
 }
 
 // A Reply is what a server answers.
@@ -83,6 +94,8 @@ type Reply struct {
 	Ending int `json:"ending,omitempty"`
 	// Socket is that of the server which was started.
 	Socket string `json:"socket,omitempty"`
+	// Failure is why work on the disk was not done, in words for the user.
+	Failure string `json:"failure,omitempty"`
 }
 
 // The kinds of server, as `pnpmount status` names them.
@@ -101,6 +114,10 @@ type Status struct {
 	Mountpoints []string `json:"mountpoints"`
 	// Options are the flags that decide what the tree holds.
 	Options []string `json:"options"`
+	// Backend is "fuse" or "disk", or "" for a server of an earlier release or of another user.
+	Backend backend.Kind `json:"backend"`
+	// PlannedFor is the folder of the workspace that the tree is planned for, unless that is the root.
+	PlannedFor string `json:"plannedFor,omitempty"`
 	// ForRuns is set for a mount in place that ends with the last of the runs which share it.
 	ForRuns bool `json:"forRuns"`
 	// Idle is set for a warm server that no run is using.

@@ -45,7 +45,9 @@ func pair(all []Record, table []mounts.Mount) (found []Server) {
 			}
 			return isOwn
 		})
-		if r.PID == 0 && len(s.seen) == 0 {
+		if r.hasLeftTree(all) {
+			s.State = mounts.Dead
+		} else if r.PID == 0 && len(s.seen) == 0 {
 			r.discard()
 			continue
 		}
@@ -173,7 +175,7 @@ func (s *Server) Explain(err error) error {
 // FindInPlace returns the server that has a project mounted in place.
 func FindInPlace(project string) (Server, bool) {
 	found, _ := find()
-	at := slices.IndexFunc(found, func(s Server) bool { return s.Kind == InPlace && s.Project == project })
+	at := slices.IndexFunc(found, func(s Server) bool { return s.Kind == InPlace && s.Project == project && s.State != mounts.Dead })
 	if at < 0 {
 		return Server{}, false
 	}
@@ -200,7 +202,11 @@ func ResetAll(project string) (failures []error) {
 	var group sync.WaitGroup
 	for i, s := range found {
 		group.Go(func() {
-			if _, err := s.call(Request{Verb: Reset}); err != nil && !errors.Is(err, ErrGone) {
+			call := s.call
+			if s.IsOnDisk() {
+				call = s.Await
+			}
+			if _, err := call(Request{Verb: Reset}); err != nil && !errors.Is(err, ErrGone) {
 				failures[i] = s.Explain(err)
 			}
 		})

@@ -114,6 +114,7 @@ func answer(socket *net.UnixConn, handler Handler) {
 	switch {
 	case request.Version != Version:
 		reply.Error = fmt.Sprintf("cannot take a request of version %d", request.Version)
+	case answerDisk(request, handler, &reply):
 	case request.Verb == GetStatus:
 		reply.Status = new(handler.Status())
 	case request.Verb == Reset:

@@ -6,7 +6,8 @@
 //	└── the keeper        starts in new namespaces, and holds the lease until the last process there has ended
 //	    └── the command
 //
-// Where namespaces are denied, the runs of a project share one mount in place instead.
+// Where namespaces are denied, the runs of a project share one mount in place instead. Where FUSE is, they
+// share a tree on the disk.
 //
 // Yarn and esbuild would go back to Plug'n'Play by themselves. A kit of small files keeps them on
 // the tree, and calls this program again:
@@ -18,15 +19,18 @@ package run
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"runtime"
 	"syscall"
 	"time"
 
+	"pnpmount/internal/backend"
 	"pnpmount/internal/control"
 	"pnpmount/internal/project"
 	"pnpmount/internal/project/inplace"
+	"pnpmount/internal/server"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/namespace"
 	"pnpmount/internal/sys/role"
@@ -50,6 +54,8 @@ type Job struct {
 	KeepPnP bool
 	// Shared mounts in place for everyone to see, as is done anyway where namespaces are denied.
 	Shared bool
+	// Backend is the user's choice.
+	Backend backend.Kind
 	// Linger is how long the warm server may be unused after this run.
 	Linger time.Duration
 	// HasRootsTree is set for a workspace whose own tree would be the same. The root's second copies
@@ -92,8 +98,10 @@ var inner = role.Role[brief]{Name: "run"}
 // Run returns how the command has ended.
 func Run(job Job, warn func(string)) (syscall.WaitStatus, error) {
 	job.Project = job.Manifest.Dir()
-	if err := mounts.CheckDevice(); err != nil {
-		return 0, err
+	job.Backend = job.Backend.Here()
+	refusal := mounts.CheckDevice()
+	if refusal != nil && job.Backend == backend.FUSE {
+		return 0, refusal
 	}
 	if err := control.ClearDead(job.Project, ""); err != nil {
 		return 0, err
@@ -101,14 +109,27 @@ func Run(job Job, warn func(string)) (syscall.WaitStatus, error) {
 	// The kernel kills the command when the thread that started it ends.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
+	_, isOnDisk := control.FindOnDisk(job.Project)
+	switch {
+	case job.Backend == backend.Disk, job.Backend == backend.Auto && isOnDisk:
+		return runOnDisk(job, nil, warn)
+	case refusal != nil:
+		return runOnDisk(job, refusal, warn)
+	case isOnDisk:
+		return 0, fmt.Errorf("%s is %w in place, from the disk; leave out --backend, let its runs end, or unmount it", job.Project, backend.ErrMounted)
+	}
+	if _, err := server.Recover(job.Project, warn); err != nil {
+		return 0, err
+	}
 	if job.Shared {
 		return runShared(job, warn)
 	}
+	private := job
 	if job.Layout.For != "" && !job.needsOwnTree() {
 		// So most workspaces share one server.
-		job.Layout.For, job.HasRootsTree = "", true
+		private.Layout.For, private.HasRootsTree = "", true
 	}
-	status, err := runPrivately(job.prepare(warn))
+	status, err := runPrivately(private.prepare(warn))
 	switch {
 	case errors.Is(err, errDenied) && job.isForYarn:
 		return 0, errors.New("this workspace needs a tree of its own, and a further namespace is denied; start `pnpmount run` in its folder")

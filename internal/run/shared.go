@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -14,7 +15,9 @@ import (
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
 	"pnpmount/internal/project"
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/role"
+	"pnpmount/internal/yarn"
 )
 
 // LeaseFlag makes a mount in place last only while runs are attached to it.
@@ -25,6 +28,12 @@ const stopPatience = 5 * time.Second
 
 // runShared mounts in place for everyone to see, unless that is done already.
 func runShared(job Job, warn func(string)) (syscall.WaitStatus, error) {
+	if _, isMounted := control.FindInPlace(job.Project); !isMounted && job.Backend == backend.Auto {
+		// Not in the project's own folder, which watchers look at.
+		if refusal := mounts.Try(filepath.Join(job.Project, yarn.Folder)); errors.Is(refusal, mounts.ErrNoFUSE) {
+			return runOnDisk(job, refusal, warn)
+		}
+	}
 	// One tree has to do for all workspaces.
 	job.Shared, job.Layout.For = true, ""
 	lease, err := attachShared(job)
@@ -34,8 +43,13 @@ func runShared(job Job, warn func(string)) (syscall.WaitStatus, error) {
 	if lease != nil {
 		defer lease.Release(stopPatience)
 	}
+	return job.runInPlace(warn)
+}
+
+// runInPlace runs the command, with further variables, on a tree that is there for everyone.
+func (job Job) runInPlace(warn func(string), variables ...string) (syscall.WaitStatus, error) {
 	job, environ := job.prepare(warn)
-	command, err := brief{Job: job}.process(executing, environ)
+	command, err := brief{Job: job}.process(executing, append(environ, variables...))
 	if err != nil {
 		return 0, err
 	}
@@ -60,7 +74,7 @@ func attachShared(job Job) (*control.Conn, error) {
 		s, found := control.FindInPlace(job.Project)
 		switch {
 		case !found && attempt < 3:
-			if _, err := role.StartDaemon(append(flags, "--"+LeaseFlag, job.Project), nil, os.Stderr); err != nil {
+			if _, err := role.StartDaemon(append(flags, "--backend=fuse", "--"+LeaseFlag, job.Project), nil, os.Stderr); err != nil {
 				return nil, err
 			}
 			continue

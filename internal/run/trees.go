@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"pnpmount/archive"
+	"pnpmount/internal/backend"
 	"pnpmount/internal/base/paths"
 	"pnpmount/internal/project"
 	"pnpmount/internal/sys/mounts"
@@ -37,6 +38,9 @@ func (job Job) printTree(out io.Writer) error {
 }
 
 func (job Job) isMounted() bool {
+	if job.Backend == backend.Disk {
+		return job.isOnDisk()
+	}
 	top := job.Project
 	if workspace := job.Layout.Workspace; workspace != "" && !paths.Holds(top, workspace) {
 		top = workspace
@@ -73,7 +77,7 @@ func (job Job) describe() (*yarn.Tree, error) {
 	}
 	for _, workspace := range job.Manifest.Workspaces() {
 		switch fit := tree.Fit(workspace); {
-		case job.Shared && fit == layout.LeftOut:
+		case job.Shared && (fit == layout.LeftOut || fit != layout.Fits && job.Layout.For != ""):
 			described.LeftToPnP = append(described.LeftToPnP, workspace.String())
 		case !job.Shared && fit != layout.Fits:
 			name, err := json.Marshal(job.layoutFor(job.Manifest.Package(workspace), fit))

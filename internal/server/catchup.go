@@ -114,7 +114,7 @@ func (f *follower) show(next *plan) {
 	if before := f.Tree().Project(); before != next.tree.Project() {
 		f.log.Print("following the project to ", printable.Line(next.tree.Project()))
 	}
-	f.backend.Update(next.tree)
+	f.backend.Update(next.manifest, next.tree)
 	f.plan.Store(next)
 	warnings := next.tree.Warnings()
 	if !f.backend.IsAway() && (len(f.lacks) == 0 || len(warnings) == 0) {

@@ -16,6 +16,7 @@ import (
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/watch"
 	"pnpmount/layout"
+	"pnpmount/pnp"
 )
 
 // A recorder is a back end that only remembers what it was told.
@@ -26,7 +27,7 @@ type recorder struct {
 	suspension     string
 }
 
-func (r *recorder) Update(tree *layout.Tree)    { r.tree, r.suspension = tree, "" }
+func (r *recorder) Update(_ *pnp.Manifest, tree *layout.Tree)    { r.tree, r.suspension = tree, "" }
 func (r *recorder) Suspend(reason string)       { r.suspension = reason }
 func (r *recorder) Withdraw() bool              { r.isAway = !r.isView; return r.isAway }
 func (r *recorder) IsAway() bool                { return r.isAway }

@@ -12,6 +12,7 @@ import (
 	"log"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -43,6 +44,13 @@ type Config struct {
 	Warmth *control.Warmth
 	// ForRuns makes the server end with its last lease. Whoever starts it has taken the turn to.
 	ForRuns bool
+
+	// Backend is the user's choice. It counts only where [Config.CanUseDisk].
+	Backend backend.Kind
+	// Starter is needed if the disk may be used.
+	Starter Starter
+	// refusal is why the disk is used in place of FUSE.
+	refusal string
 }
 
 // A plan is a tree with what it was made from.
@@ -176,14 +184,32 @@ func (s *Server) open(first *plan) (err error) {
 	}
 	c := s.config
 	config := backend.Config{Mountpoint: c.Mountpoint, ModulesOnly: c.Layout.ModulesOnly, ReadOnly: c.ReadOnly, AllowOther: c.AllowOther, Log: s.log}
+	if c.Mountpoint == "" {
+		if err := checkNotOnDisk(c.Project); err != nil {
+			return err
+		}
+	}
+	if c.Backend.Here() == backend.Disk && c.CanUseDisk() {
+		return s.openOnDisk(first, config)
+	}
+	if _, err := Recover(c.Project, s.report); err != nil {
+		return err
+	}
+	s.config.Backend = backend.FUSE
 	if c.Warmth != nil {
 		return s.openWarm(first, config)
 	}
 	mounted, err := fuse.Open(first.manifest, first.tree, config, host{s})
-	if err == nil {
-		s.backend, s.handler = mounted, handler{s}
+	switch {
+	case c.mayFallBack(err):
+		s.config.refusal = err.Error()
+		return s.openOnDisk(first, config)
+	case err != nil:
+		return err
 	}
-	return err
+	s.backend, s.handler = mounted, handler{s}
+	s.collect()
+	return nil
 }
 
 // isForRuns reports whether the server ends for want of leases.
@@ -201,7 +227,7 @@ func (s *Server) LogFile() *os.File { return s.logFile }
 // Warnings returns what the user should know of the mount as it starts.
 func (s *Server) Warnings() []string {
 	welcome := s.welcome()
-	return append(welcome.Warnings, welcome.SecondCopies...)
+	return slices.Concat(welcome.Warnings, welcome.SecondCopies, s.reports())
 }
 
 func (s *Server) welcome() control.Welcome {

@@ -44,7 +44,7 @@ func (s *Server) publish(problems []string) {
 	now := s.plan.Load()
 	record := control.Record{Socket: s.listener.Path(), Mounts: s.backend.Mounts(), Status: control.Status{
 		Project: now.tree.Project(), Kind: s.kind(), Mountpoints: []string{}, Options: project.Flags(now.options),
-		ForRuns: s.config.ForRuns, Log: s.logFile.Name(), Problems: problems,
+		Backend: s.config.Backend, PlannedFor: now.options.For, ForRuns: s.config.ForRuns, Log: s.logFile.Name(), Problems: problems,
 	}}
 	for _, m := range record.Mounts {
 		if !s.backend.IsAway() {

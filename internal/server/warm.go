@@ -91,6 +91,7 @@ func (h warmHandler) Admit(terms control.Terms) (*control.Guest, error) {
 	if s.config.Warmth.Key == "" {
 		terms.Linger = 0
 	}
+	s.collect()
 	if !s.inbox.catchUp(s.stopping) {
 		// A new server tells the user why, or finds that all is well again.
 		s.retire("it cannot follow the project")

@@ -38,6 +38,10 @@ import (
 type Options struct {
 	// Flags tell the trees of one manifest apart.
 	Flags []string
+	// Waits is set to wait for a tree that another server has in place.
+	Waits bool
+	// Abort is closed to give up the start. It may be nil.
+	Abort <-chan struct{}
 	// Note tells the user why the start takes long.
 	Note func(string)
 	// Progress shows a line until its result is called.
@@ -68,6 +72,11 @@ type Backend struct {
 	needsMending  bool
 }
 
+var (
+	_ backend.Backend = (*Backend)(nil)
+	_ backend.Copier  = (*Backend)(nil)
+)
+
 // Open brings the tree up to date, and puts all of it in place or nothing.
 func Open(manifest *pnp.Manifest, tree *layout.Tree, config backend.Config, options Options, host backend.Host) (*Backend, error) {
 	b := &Backend{config: config, options: options, host: host}
@@ -84,11 +93,20 @@ func Open(manifest *pnp.Manifest, tree *layout.Tree, config backend.Config, opti
 	if b.folder, err = project.Hold(tree.Project()); err != nil {
 		return nil, err
 	}
-	if err := b.take(manifest, store); err != nil {
+	ctx, cancel := context.WithCancel(b.life)
+	defer cancel()
+	go func() {
+		select {
+		case <-options.Abort:
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+	if err := b.take(ctx, manifest, store); err != nil {
 		return nil, err
 	}
 	b.setPlan(manifest, tree, store)
-	if err := b.placeFirst(); err != nil {
+	if err := b.placeFirst(ctx); err != nil {
 		b.Close()
 		b.tree.Close()
 		return nil, err
@@ -99,8 +117,8 @@ func Open(manifest *pnp.Manifest, tree *layout.Tree, config backend.Config, opti
 }
 
 // take waits for the kept tree, and for the project's folders.
-func (b *Backend) take(manifest *pnp.Manifest, store *state.Store) (err error) {
-	const patience, pause = time.Minute, 100 * time.Millisecond
+func (b *Backend) take(ctx context.Context, manifest *pnp.Manifest, store *state.Store) (err error) {
+	const pause = 100 * time.Millisecond
 	dir, folders := manifest.Dir(), project.ModulesFolders(manifest)
 	table, _ := mounts.List()
 	for _, folder := range folders {
@@ -111,15 +129,17 @@ func (b *Backend) take(manifest *pnp.Manifest, store *state.Store) (err error) {
 	// Moving a folder would take a run's mount on it along.
 	if inplace.IsInUse(dir, folders) {
 		b.options.Note("waiting for the runs that use FUSE in this project to end")
-		for inplace.IsInUse(dir, folders) {
+		for ctx.Err() == nil && inplace.IsInUse(dir, folders) {
 			time.Sleep(pause)
 		}
 	}
 	inplace.Sweep(dir, folders)
 
-	ctx, cancel := context.WithTimeout(b.life, patience)
-	defer cancel()
 	b.tree, err = kept.Open(ctx, dir, store, isHeldInPlace(store))
+	if errors.Is(err, kept.ErrBusy) && b.options.Waits && ctx.Err() == nil {
+		b.options.Note("waiting for another pnpmount, perhaps in another container, to take its tree out of " + dir)
+		b.tree, err = kept.Open(ctx, dir, store, func() bool { return false })
+	}
 	if errors.Is(err, kept.ErrBusy) {
 		return fmt.Errorf("%s is %w from the disk by another pnpmount; `pnpmount status` lists it, and to end it: pnpmount unmount %s",
 			dir, backend.ErrMounted, printable.Word(dir))
@@ -133,7 +153,14 @@ func (b *Backend) take(manifest *pnp.Manifest, store *state.Store) (err error) {
 
 // isHeldInPlace tells a server from a process that is about to let go of the tree.
 func isHeldInPlace(store *state.Store) func() bool {
-	return func() bool { return kept.Peek(store).IsPlaced }
+	const patience = time.Second
+	lastParked := time.Now()
+	return func() bool {
+		if !kept.Peek(store).IsPlaced {
+			lastParked = time.Now()
+		}
+		return time.Since(lastParked) > patience
+	}
 }
 
 func (b *Backend) setPlan(manifest *pnp.Manifest, tree *layout.Tree, store *state.Store) {
@@ -143,7 +170,7 @@ func (b *Backend) setPlan(manifest *pnp.Manifest, tree *layout.Tree, store *stat
 	b.manifestFiles, b.needsMending = manifest.Files(), true
 }
 
-func (b *Backend) placeFirst() error {
+func (b *Backend) placeFirst(ctx context.Context) error {
 	const noticeable = 200 * time.Millisecond
 	if err := b.checkVacant(); err != nil {
 		return err
@@ -162,7 +189,7 @@ func (b *Backend) placeFirst() error {
 	}()
 	defer func() { <-shown }()
 	defer close(done)
-	return b.mendAndPlace(b.life)
+	return b.mendAndPlace(ctx)
 }
 
 // checkVacant tells what keeps the tree out of the project, before any of it is written.
@@ -240,6 +267,7 @@ func (b *Backend) Place(ctx context.Context) error {
 	if installer := b.tree.Installer(); installer != "" {
 		b.giveWay(installer)
 	}
+	b.needsMending = b.needsMending || b.tree.Install() != kept.NoInstall
 	if b.isAway.Load() {
 		if err := b.checkVacant(); err != nil {
 			return err

@@ -5,6 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"pnpmount/archive"
 	"pnpmount/internal/backend/disk/kept"
 	"pnpmount/internal/overlay/state"
@@ -26,12 +28,28 @@ func Collect(dir string, report func(problem string)) error {
 		return err
 	}
 	summary := kept.Peek(store)
-	isUnused := !summary.LastUse.IsZero() && time.Since(summary.LastUse) > unusedLimit
-	if !summary.IsExposed && !isUnused {
+	if !summary.IsExposed && !isUnused(summary) {
 		return nil
 	}
-	_, err = withIdleTree(dir, store, report, isUnused)
+	_, err = withIdleTree(dir, store, report, isUnused(summary))
 	return err
+}
+
+func isUnused(s kept.Summary) bool { return !s.LastUse.IsZero() && time.Since(s.LastUse) > unusedLimit }
+
+func peek(dir string) kept.Summary {
+	store, err := state.Open(dir, true)
+	// Whoever cannot write there can do nothing about the tree.
+	if err != nil || unix.Access(store.Dir(), unix.W_OK) != nil {
+		return kept.Summary{}
+	}
+	return kept.Peek(store)
+}
+
+// NeedsCollecting reports whether [Collect] has anything to do.
+func NeedsCollecting(dir string) bool {
+	summary := peek(dir)
+	return summary.IsExposed || isUnused(summary)
 }
 
 // Drop deletes a project's tree, after collecting its edits. It reports whether there was one.
@@ -44,16 +62,10 @@ func Drop(dir string, report func(problem string)) (bool, error) {
 }
 
 // IsPlaced reports whether a project has a tree in place, whose server may have been killed.
-func IsPlaced(dir string) bool {
-	store, err := state.Open(dir, true)
-	return err == nil && kept.Peek(store).IsPlaced
-}
+func IsPlaced(dir string) bool { return peek(dir).IsPlaced }
 
 // WasUsed reports whether a project has a tree.
-func WasUsed(dir string) bool {
-	store, err := state.Open(dir, true)
-	return err == nil && !kept.Peek(store).LastUse.IsZero()
-}
+func WasUsed(dir string) bool { return !peek(dir).LastUse.IsZero() }
 
 func withIdleTree(dir string, store *state.Store, report func(string), drop bool) (dropped bool, err error) {
 	// A server that is starting has the tree for as long as it takes to write it.

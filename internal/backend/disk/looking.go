@@ -42,7 +42,6 @@ func (b *Backend) glance(last kept.Install) kept.Install {
 		b.host.Displaced()
 	case install == kept.Emptied && last == kept.Emptied:
 		// An install that changes none of Yarn's files shows in no other way.
-		b.needsMending = true
 		b.host.Displaced()
 	case install == kept.NoInstall:
 		b.tree.NoteRemovals()

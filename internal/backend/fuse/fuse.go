@@ -105,7 +105,7 @@ func Open(manifest *pnp.Manifest, tree *layout.Tree, config backend.Config, host
 }
 
 // Update implements [backend.Backend].
-func (b *Backend) Update(tree *layout.Tree) {
+func (b *Backend) Update(_ *pnp.Manifest, tree *layout.Tree) {
 	b.FileSystem.Update(tree)
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -142,7 +142,7 @@ func (l *Lender) tellRuns() {
 }
 
 // Update implements [backend.Backend].
-func (l *Lender) Update(tree *layout.Tree) {
+func (l *Lender) Update(_ *pnp.Manifest, tree *layout.Tree) {
 	l.FileSystem.Update(tree)
 	l.stock.update(tree)
 	l.mu.Lock()

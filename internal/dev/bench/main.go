@@ -39,6 +39,8 @@ var trials = []trial{
 	{"run", "starting a command", true, runTrial},
 	{"idle", "processor time of an unused mount", true, idleTrial},
 	{"over", "yarn install over a mount in place", false, installOverTrial},
+	{"disk", "run without FUSE: first, later, and after adding a package", true, diskTrial},
+	{"disk10", "run without FUSE on ten times the size", false, diskScaleTrial},
 	{"scale", "projects of one, ten and a hundred times the size", false, scaleTrial},
 	{"seek", "reads all over a deflated file of 500 MB", false, seekTrial},
 }

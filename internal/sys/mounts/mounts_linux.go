@@ -25,7 +25,11 @@ func CheckDevice() error {
 	case err != nil:
 		return fmt.Errorf("%w: /dev/fuse: %w; run `modprobe fuse`%s", ErrNoFUSE, err, withoutFUSE)
 	}
-	return unix.Close(fd)
+	_ = unix.Close(fd)
+	if _, err := os.Stat("/proc/self/mountinfo"); err != nil {
+		return fmt.Errorf("%w: there is no /proc, where pnpmount finds its mounts; mount that%s", ErrNoFUSE, withoutFUSE)
+	}
+	return nil
 }
 
 var userAllowOther = regexp.MustCompile(`(?m)^\s*user_allow_other\s*(#|$)`)

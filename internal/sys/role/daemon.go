@@ -1,12 +1,14 @@
 package role
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strconv"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -90,6 +92,22 @@ func mayBeOpen() (numbers []int) {
 		numbers = append(numbers, fd)
 	}
 	return numbers
+}
+
+// UntilAbandoned returns a context that ends if the command that waits for this daemon has gone, as after
+// Ctrl-C. Call stop before [Ready].
+func UntilAbandoned(parent context.Context) (ctx context.Context, stop func()) {
+	ctx, cancel := context.WithCancel(parent)
+	go func() {
+		const pause = 100 * time.Millisecond
+		for ; ctx.Err() == nil; time.Sleep(pause) {
+			line := []unix.PollFd{{Fd: readyFD, Events: unix.POLLOUT}}
+			if _, err := unix.Poll(line, 0); err == nil && line[0].Revents&(unix.POLLERR|unix.POLLHUP) != 0 {
+				cancel()
+			}
+		}
+	}()
+	return ctx, cancel
 }
 
 // Ready lets the parent go, and sends further output to the log. It fails if the parent has gone,

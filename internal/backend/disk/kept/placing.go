@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"pnpmount/internal/backend"
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/nofollow"
 	"pnpmount/internal/yarn"
@@ -31,9 +32,6 @@ const (
 )
 
 func isMarker(name string) bool { return name == markerFolder || name == markerFile }
-
-// ErrOtherFilesystem reports a tree that cannot be renamed into the project.
-var ErrOtherFilesystem = errors.New("the tree cannot be moved into place")
 
 func (t *Tree) shelf(name string) string   { return t.path("trees/" + digest(name)) }
 func (t *Tree) placed(name string) string  { return filepath.Join(t.project, name) }
@@ -94,8 +92,8 @@ func (t *Tree) CheckRoom(real string) error {
 }
 
 func (t *Tree) errOtherFilesystem(path string) error {
-	return fmt.Errorf("%w: %s is on another filesystem or volume than the state folder %s; put both on one, or use `pnpmount export`",
-		ErrOtherFilesystem, path, t.store.Dir())
+	return fmt.Errorf("%w: without FUSE the tree is moved into place, but %s is on another filesystem or volume than the state folder %s; put both on one, or use `pnpmount export`",
+		backend.ErrMountpoint, path, t.store.Dir())
 }
 
 // Place renames the folders into the project. It goes on after a failure, and returns the first.
