@@ -5,6 +5,7 @@ package integration
 import (
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -201,14 +202,17 @@ func TestOtherInstallersTakeOverTheDisksTree(t *testing.T) {
 	w.sh(w.Dir, "yarn install;"+inRun("echo edited >node_modules/dep/notes.txt"))
 	before := sources(t, w.Base)
 	for _, name := range []string{"node-modules by the settings", "node-modules by the environment", "pnpm by the environment", "npm", "Yarn 1"} {
-		w.sh(w.Dir, inRun(freshLockfile+w.fillers()[name]))
-		w.wantOutput(w.Dir, "test ! -e node_modules/"+diskMarker+`; node -p 'require("fork") + require("dep")'`, "my forkdep 1")
+		// The tree has the portal as a live directory, where the installer is to put a tarball.
+		w.sh(w.Dir, inRun("git checkout -qf published; "+freshLockfile+w.fillers()[name]))
+		w.wantOutput(w.Dir, "test ! -e node_modules/"+diskMarker+`; node -p 'require("fork") + require("dep")'`, "fork 1dep 1")
+		w.sh(w.Dir, "git checkout -qf main")
 		w.wantSources(before)
 		if result := w.try("run", "--project", w.Dir, "true"); result.ExitCode != 5 && result.ExitCode != 3 {
 			t.Errorf("after %s: %s", name, result)
 		}
 		w.wantOutput(w.Dir, freshLockfile+"yarn install >&2;"+inRun("cat node_modules/dep/notes.txt"), "edited")
-		if changes := w.changes(w.Dir); len(changes) != 1 {
+		// What it has written over a live directory may have been copied before it showed itself.
+		if changes := slices.DeleteFunc(w.changes(w.Dir), func(c string) bool { return strings.HasPrefix(c, "kept fork/") }); len(changes) != 1 {
 			t.Fatalf("%s has left the changes %q", name, changes)
 		}
 	}

@@ -152,6 +152,10 @@ func (d *day) install() string {
 	if !d.isOccupied() {
 		yarn = d.somewhere(yarn)
 	}
+	if d.isOnDisk {
+		// The folder of a workspace that is no more goes a moment later, which would fail a walk of the sources.
+		yarn += "; for w in packages/*; do while [ ! -e $w/package.json -a -e $w/node_modules/" + diskMarker + " ]; do sleep .05; done; done; pnpmount changes"
+	}
 	if result := d.do(freshLockfile+yarn+"; : >yarn.lock", ""); result.ExitCode != 0 {
 		d.t.Fatal(result)
 	}
