@@ -1,6 +1,9 @@
 package backend
 
-import "runtime"
+import (
+	"context"
+	"runtime"
+)
 
 // A Kind is a back end as users name it.
 type Kind string
@@ -29,4 +32,6 @@ type Copier interface {
 	// Gather returns once the state folder holds that. With liveOnly it is quick, and looks only at the
 	// live directories.
 	Gather(liveOnly bool) error
+	// Mend is Place, and brings back whatever was deleted.
+	Mend(context.Context) error
 }

@@ -27,15 +27,15 @@ type recorder struct {
 	suspension     string
 }
 
-func (r *recorder) Update(_ *pnp.Manifest, tree *layout.Tree)    { r.tree, r.suspension = tree, "" }
-func (r *recorder) Suspend(reason string)       { r.suspension = reason }
-func (r *recorder) Withdraw() bool              { r.isAway = !r.isView; return r.isAway }
-func (r *recorder) IsAway() bool                { return r.isAway }
-func (r *recorder) Place(context.Context) error { r.isAway = false; return nil }
-func (*recorder) Restore()                      {}
-func (*recorder) Mounts() []mounts.Mount        { return nil }
-func (*recorder) NoticeDir() string             { return "/nowhere/notices" }
-func (*recorder) StateDir() (string, bool)      { return "/nowhere", false }
+func (r *recorder) Update(_ *pnp.Manifest, tree *layout.Tree) { r.tree, r.suspension = tree, "" }
+func (r *recorder) Suspend(reason string)                     { r.suspension = reason }
+func (r *recorder) Withdraw() bool                            { r.isAway = !r.isView; return r.isAway }
+func (r *recorder) IsAway() bool                              { return r.isAway }
+func (r *recorder) Place(context.Context) error               { r.isAway = false; return nil }
+func (*recorder) Restore()                                    {}
+func (*recorder) Mounts() []mounts.Mount                      { return nil }
+func (*recorder) NoticeDir() string                           { return "/nowhere/notices" }
+func (*recorder) StateDir() (string, bool)                    { return "/nowhere", false }
 
 func newFollower(t *testing.T, isView bool) (*follower, *recorder, *testenv.Project) {
 	t.Helper()

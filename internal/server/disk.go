@@ -126,15 +126,15 @@ func (h diskHandler) Reset() {
 
 func (h diskHandler) Settle(restore bool) error {
 	s := h.server
-	if restore {
-		s.backend.Restore()
-	}
 	s.inbox.catchUp(s.stopping)
 	if s.backend.IsAway() {
 		return nil
 	}
 	// So that the status follows.
 	defer s.inbox.post(remount)
+	if restore {
+		return h.Mend(s.stopping)
+	}
 	return s.backend.Place(s.stopping)
 }
 

@@ -29,6 +29,7 @@ import (
 	"pnpmount/internal/project"
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/mounts"
+	"pnpmount/internal/sys/watch"
 	"pnpmount/internal/yarn"
 	"pnpmount/layout"
 	"pnpmount/pnp"
@@ -70,6 +71,8 @@ type Backend struct {
 	// manifestFiles are those that the plan was made from.
 	manifestFiles []string
 	needsMending  bool
+	// mended is when the last mending began.
+	mended time.Time
 }
 
 var (
@@ -206,10 +209,11 @@ func (b *Backend) checkVacant() error {
 func (b *Backend) mendAndPlace(ctx context.Context) error {
 	defer b.notePlaces()
 	if b.needsMending {
+		start := time.Now()
 		if err := b.tree.Mend(ctx, b.plan); err != nil {
 			return err
 		}
-		b.needsMending = false
+		b.needsMending, b.mended = false, start
 	}
 	err := b.tree.Place()
 	if err == nil {
@@ -247,7 +251,7 @@ func (b *Backend) Update(manifest *pnp.Manifest, tree *layout.Tree) {
 	b.setPlan(manifest, tree, store)
 }
 
-// Restore implements [backend.Backend]. The files follow with the next Place.
+// Restore implements [backend.Backend]. The files follow with the next Place, if Yarn has been at work.
 func (b *Backend) Restore() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -255,7 +259,12 @@ func (b *Backend) Restore() {
 }
 
 // Place implements [backend.Backend].
-func (b *Backend) Place(ctx context.Context) error {
+func (b *Backend) Place(ctx context.Context) error { return b.place(ctx, false) }
+
+// Mend implements [backend.Copier].
+func (b *Backend) Mend(ctx context.Context) error { return b.place(ctx, true) }
+
+func (b *Backend) place(ctx context.Context, isAskedFor bool) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	ctx, cancel := context.WithCancel(ctx)
@@ -267,16 +276,24 @@ func (b *Backend) Place(ctx context.Context) error {
 	if installer := b.tree.Installer(); installer != "" {
 		b.giveWay(installer)
 	}
-	b.needsMending = b.needsMending || b.tree.Install() != kept.NoInstall
-	if b.isAway.Load() {
+	install := b.tree.Install()
+	b.needsMending = b.needsMending || isAskedFor || install != kept.NoInstall
+	switch {
+	case b.isAway.Load():
 		if err := b.checkVacant(); err != nil {
 			return err
 		}
-	} else if b.needsMending {
+	case install == kept.Emptying:
+		b.awaitDeletions(ctx)
+	case b.needsMending && install == kept.NoInstall && b.tree.IsDamaged():
+		// Another installer may be at work there, and would write through the links that come back.
+		if !isAskedFor && !b.isDueAgain() {
+			return nil
+		}
 		b.awaitDeletions(ctx)
 	}
 	// Another linker deletes the manifest before it writes, and so does whoever deletes the project.
-	if !b.hasManifest() {
+	if !b.hasManifest() || b.tree.Installer() != "" {
 		return nil
 	}
 	err := b.mendAndPlace(ctx)
@@ -291,9 +308,23 @@ func (b *Backend) awaitDeletions(ctx context.Context) {
 	const patience = 10 * time.Second
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	if install := b.tree.Install(); install == kept.Emptying || install == kept.NoInstall && b.tree.IsDamaged() {
-		inplace.AwaitDeletions(ctx, b.plan.Files.Tree().Project())
+	inplace.AwaitDeletions(ctx, b.plan.Files.Tree().Project())
+}
+
+// isDueAgain reports whether Yarn has written its files since the last mending, or a workspace has
+// gone or come back.
+func (b *Backend) isDueAgain() bool {
+	files := slices.Clone(b.manifestFiles)
+	for _, name := range yarn.InstallRecords {
+		files = append(files, filepath.Join(b.plan.Files.Tree().Project(), yarn.Folder, name))
 	}
+	for _, folder := range b.tree.Wiped() {
+		if _, err := os.Lstat(filepath.Dir(folder)); err != nil {
+			return true
+		}
+		files = append(files, filepath.Join(folder, "..", "package.json"))
+	}
+	return slices.ContainsFunc(files, func(file string) bool { return watch.ChangeTime(file).After(b.mended) })
 }
 
 func (b *Backend) hasManifest() bool {
@@ -339,8 +370,8 @@ func (b *Backend) warnOf(err error) {
 func (b *Backend) Recheck() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.canWork() && !b.needsMending {
-		b.warnOf(b.tree.Follow(b.life, b.plan, true))
+	if b.canWork() {
+		b.warnOf(b.tree.Follow(b.life, true))
 	}
 }
 

@@ -1,9 +1,11 @@
 package disk
 
 import (
+	"sync"
 	"time"
 
 	"pnpmount/internal/backend/disk/kept"
+	"pnpmount/internal/sys/procs"
 )
 
 // rest reports false once the back end is closed.
@@ -45,10 +47,17 @@ func (b *Backend) glance(last kept.Install) kept.Install {
 		b.host.Displaced()
 	case install == kept.NoInstall:
 		b.tree.NoteRemovals()
+		// It fails on a full disk, and once the state folder is deleted. The next run mends both.
+		_ = b.tree.MarkWiped(sync.OnceValue(b.isCalm))
 		b.warnOf(b.tree.GatherLive(b.life, kept.Wary))
-		b.warnOf(b.tree.Follow(b.life, b.plan, false))
+		b.warnOf(b.tree.Follow(b.life, false))
 	}
 	return install
+}
+
+// isCalm is false while the project may be being deleted, which a new folder in it would make fail.
+func (b *Backend) isCalm() bool {
+	return b.hasManifest() && len(procs.FoldersOpenBelow(b.plan.Files.Tree().Project())) == 0
 }
 
 // surveySometimes starts at once, since an earlier run may have had no time for it.
@@ -73,7 +82,7 @@ func (b *Backend) survey() time.Duration {
 	defer b.mu.Unlock()
 	if b.canWork() {
 		b.warnOf(b.tree.Gather(b.life, survey, kept.Wary))
-		b.warnOf(b.tree.Follow(b.life, b.plan, true))
+		b.warnOf(b.tree.Follow(b.life, true))
 	}
 	return took
 }

@@ -26,6 +26,7 @@ type difference struct {
 	missing []*record
 	// lastChange is when a folder last gained or lost an entry.
 	lastChange time.Time
+	ended      time.Time
 }
 
 type finding struct {
@@ -60,6 +61,7 @@ func compare(ctx context.Context, u unit, l *listing) (difference, error) {
 	if err := c.walk(u.real(""), ""); err != nil {
 		return c.difference, err
 	}
+	c.ended = time.Now()
 	for _, r := range l.Records {
 		if !c.seen[r] && r.Role != home && (r.Condition == intact || r.Condition == stray) {
 			c.missing = append(c.missing, r)

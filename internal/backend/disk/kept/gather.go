@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -57,8 +58,15 @@ func (t *Tree) GatherAll(ctx context.Context) error {
 		return err
 	}
 	t.index.IsExposed = len(t.Placed()) > 0
-	clear(t.index.Removed)
+	t.forgetRemovals()
 	return t.saveIndex()
+}
+
+func (t *Tree) forgetRemovals() {
+	clear(t.index.Removed)
+	for _, f := range t.index.Folders {
+		f.WasWiped = false
+	}
 }
 
 func (t *Tree) gatherSites(sites ...site) error {
@@ -96,7 +104,8 @@ func (g *gathering) units(units []unit) (failure error) {
 // unit reports whether it has changed the unit's listing.
 func (g *gathering) unit(u unit) (hasChanged bool, err error) {
 	l := u.readListing()
-	if l == nil {
+	// A folder whose workspace has moved is gathered once it is found.
+	if l == nil || !exists(filepath.Dir(u.root)) {
 		return false, nil
 	}
 	d, err := compare(g.ctx, u, l)
@@ -196,10 +205,8 @@ func (e *unitEdits) takeRemoval(isReplaced bool) error {
 			return err
 		}
 	}
-	if !e.unit.isEmptiedByInstall() || e.index.Removed[e.unit.shown("")] {
-		if err := e.layer.Reset(); err != nil {
-			return err
-		}
+	if err := e.resetUnlessInstalling(); err != nil {
+		return err
 	}
 	// The listing stays, for a folder that is made anew under the name.
 	e.listing.IsRemoved = true
@@ -209,11 +216,26 @@ func (e *unitEdits) takeRemoval(isReplaced bool) error {
 	return e.writeListing(e.unit, e.listing)
 }
 
+func (e *unitEdits) resetUnlessInstalling() error {
+	switch {
+	case e.index.Folders[e.unit.name].WasWiped, e.index.Removed[e.unit.shown("")] && e.unit.isEmptiedByInstall():
+	case e.unit.isEmptiedByInstall():
+		return nil
+	case e.unit.isMarked() && e.isSwept() && e.store.Layer(e.listing.Key) != "":
+		// It may have been an installer that has failed before it could show itself.
+		if err := e.layer.Keep(e.store.Layer(e.listing.Key), e.unit.shown("")); err != nil {
+			return err
+		}
+	}
+	return e.layer.Reset()
+}
+
 func (e *unitEdits) take(d *difference) (failure error) {
 	e.listing.Inode, e.listing.IsRemoved = d.top.ID.Number, false
 	if err := e.takeDeletions(d); err != nil {
 		return err
 	}
+	e.lookAgainAtTorn(d)
 	for _, f := range d.touched {
 		if err := e.ctx.Err(); err != nil {
 			return err
@@ -227,6 +249,20 @@ func (e *unitEdits) take(d *difference) (failure error) {
 		e.Report(strayWarning(e.strays, e.listing.IsLive))
 	}
 	return failure
+}
+
+// lookAgainAtTorn gives a program that is rewriting a file the time to set its dates.
+func (e *unitEdits) lookAgainAtTorn(d *difference) {
+	const moment = 200 * time.Millisecond
+	for i, f := range d.touched {
+		if r := e.listing.byPath[f.path]; r == nil || !r.isTorn(&f.Attr) {
+			continue
+		}
+		time.Sleep(moment - time.Since(d.ended))
+		if now, err := lstat(e.unit.real(f.path)); err == nil {
+			d.touched[i].Attr = now
+		}
+	}
 }
 
 func strayWarning(strays []string, isLive bool) string {
@@ -273,7 +309,7 @@ func (e *unitEdits) takeDeletions(d *difference) error {
 // isDeliberate tells the deletions that are to last from those of an install or a stopped `rm -rf`.
 func (e *unitEdits) isDeliberate(d *difference) func(*record) bool {
 	if e.unit.path == "" {
-		isInstall := e.unit.isEmptiedByInstall()
+		isInstall := e.unit.isEmptiedByInstall() && !e.index.Folders[e.unit.name].WasWiped
 		return func(r *record) bool {
 			entry, _, isBelow := strings.Cut(r.Path, "/")
 			return !isInstall || yarn.IsSpared(entry) && (isBelow || r.isDir())

@@ -98,6 +98,14 @@ func TestWhatRemovalsDoToEdits(t *testing.T) {
 		"rm -rf that is stopped": {func(f *fixture) { f.remove("@s", "dep", "one/lib", "one/README") }, "edit", "cache"},
 		"rm -rf that is stopped in its first package": {func(f *fixture) { f.remove("one/lib", "one/package.json") }, "edit", "cache"},
 		"an install that is stopped":                  {func(f *fixture) { f.remove(markerFile, "one/lib") }, "edit", "cache"},
+		"rm -rf of all, and an install": {func(f *fixture) {
+			f.remove("")
+			testenv.Must(f.t, f.tree.MarkWiped(func() bool { return true }))
+			f.emptyAsYarn()
+			if f.tree.Install() != Emptied {
+				f.t.Error("the install does not show")
+			}
+		}, "a", ""},
 		"rm -rf of one, and an install": {func(f *fixture) {
 			f.remove("one")
 			f.tree.NoteRemovals()
@@ -133,6 +141,19 @@ func (f *fixture) survey() *Survey {
 	survey := f.tree.NewSurvey()
 	testenv.Must(f.t, survey.Run(f.t.Context(), false))
 	return survey
+}
+
+func TestEditsThatGoWithManyPackagesAreAmongTheKeptCopies(t *testing.T) {
+	f := newFixture(t)
+	for _, others := range [][]string{nil, {"dep", "@s"}} {
+		f.start()
+		f.write("one/lib/a.js", "edit")
+		f.stop()
+		f.start()
+		f.remove(append(others, "one")...)
+		f.stop()
+	}
+	f.wantChanges("kept one/")
 }
 
 func TestAPackageThatIsMadeAnewIsKept(t *testing.T) {
@@ -183,7 +204,7 @@ func TestAnotherInstallersWorkIsNoEdit(t *testing.T) {
 func TestALiveDirectoryFollowsOneWay(t *testing.T) {
 	f := newFixture(t)
 	source := func(path string) string { return f.Path("../live", path) }
-	follow := func() { testenv.Must(t, f.tree.Follow(t.Context(), f.plan, false)) }
+	follow := func() { testenv.Must(t, f.tree.Follow(t.Context(), false)) }
 	f.start()
 	testenv.WriteFile(t, source("lib/a.js"), "saved")
 	testenv.WriteFile(t, source("more/c.js"), "added")
@@ -231,7 +252,7 @@ func TestAnEditShowsInEveryCopyOfAPackage(t *testing.T) {
 	f.start()
 	f.write("one/node_modules/dep/lib/a.js", "edit")
 	testenv.Must(t, f.tree.Gather(t.Context(), f.survey(), Wary))
-	testenv.Must(t, f.tree.Follow(t.Context(), f.plan, true))
+	testenv.Must(t, f.tree.Follow(t.Context(), true))
 	f.want("../app/node_modules/dep/lib/a.js", "edit")
 	f.wantExact()
 }

@@ -76,6 +76,8 @@ type folder struct {
 	IsPlaced bool
 	// Inode tells it from someone else's, once its marker is gone.
 	Inode uint64
+	// WasWiped is set if it has lost its markers, and got new ones, since it was last gathered.
+	WasWiped bool
 }
 
 // A Tree is a project's kept tree, which this process alone works on.

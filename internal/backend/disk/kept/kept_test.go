@@ -293,7 +293,7 @@ func TestAWorkspacesCommandAppearsWhenItIsBuilt(t *testing.T) {
 	f.start()
 	f.want(".bin/app", "")
 	testenv.WriteFile(t, f.Path("app/dist/cli.js"), "#!/bin/sh\n")
-	testenv.Must(t, f.tree.Follow(t.Context(), f.plan, false))
+	testenv.Must(t, f.tree.Follow(t.Context(), false))
 	f.want(".bin/app", "#!/bin/sh\n")
 }
 
@@ -342,6 +342,44 @@ func TestAKilledProcessesTreeIsTakenBack(t *testing.T) {
 	f.start()
 	f.want("one/lib/a.js", "edit")
 	f.wantExact()
+}
+
+func TestAWorkspaceThatIsMovedOrDeletedLeavesNothingAndLosesNoEdit(t *testing.T) {
+	f := newFixture(t)
+	testenv.WriteFile(t, f.Path("app/node_modules/.vite/own"), "covered")
+	f.start()
+	f.write("../app/node_modules/dep/lib/a.js", "edit")
+	testenv.Must(t, os.Mkdir(f.Path("apps"), 0o755))
+	testenv.Must(t, os.Rename(f.Path("app"), f.Path("apps/moved")))
+	f.stop()
+	if left := testenv.TakeSnapshot(t, f.Path("apps/moved/node_modules")); len(left) != 2 {
+		t.Errorf("its node_modules holds %v, and is to have only its own", left)
+	}
+	testenv.Must(t, os.Rename(f.Path("apps/moved"), f.Path("app")))
+	f.start()
+	testenv.Must(t, os.RemoveAll(f.Path("app")))
+	f.stop()
+	f.Refabricate(t, packages()...)
+	f.start()
+	f.want("../app/node_modules/dep/lib/a.js", "edit")
+}
+
+func TestAFileThatAPowerCutHasEmptiedIsWrittenAgain(t *testing.T) {
+	f := newFixture(t)
+	f.start()
+	// Only a crash changes a file and none of its dates, so here the listing is made to differ.
+	u, _ := f.tree.unitAt("node_modules/dep")
+	f.write("dep/README", "")
+	now, err := lstat(f.at("dep/README"))
+	testenv.Must(t, err)
+	l := u.readListing()
+	l.byPath["README"].note(&now)
+	l.byPath["README"].Size = int64(len(files["README"]))
+	testenv.Must(t, f.tree.writeListing(u, l))
+	f.stop()
+	f.wantChanges()
+	f.start()
+	f.want("dep/README", files["README"])
 }
 
 func TestWhatACleanerTakesFromTheKeptTreeIsNoEdit(t *testing.T) {

@@ -167,7 +167,8 @@ func (r *record) matches(now *fileattr.Attr) bool {
 	return isSameFile && r.Mode == now.Mode && r.Size == now.Size && r.Mtime == now.Mtime.UnixNano()
 }
 
-// isTorn reports whether the data is missing although nobody has written, as after a power cut.
+// isTorn reports whether data is missing although nobody has written, as after a power cut. A file that
+// is being cut short looks the same for a moment.
 func (r *record) isTorn(now *fileattr.Attr) bool {
 	return r.Role != written && now.Size < r.Size && r.Mtime == now.Mtime.UnixNano() && r.Ctime == now.Ctime.UnixNano()
 }

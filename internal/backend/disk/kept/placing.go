@@ -74,6 +74,32 @@ func (s site) mark() error {
 	return nil
 }
 
+// Wiped returns the real paths of the folders in the project that `rm -rf` has taken.
+func (t *Tree) Wiped() (wiped []string) {
+	for _, name := range t.names() {
+		if f := t.index.Folders[name]; f.IsPlaced && (f.WasWiped || !exists(t.placed(name)+"/"+markerFolder)) {
+			wiped = append(wiped, t.placed(name))
+		}
+	}
+	return wiped
+}
+
+// MarkWiped puts empty folders with markers in their place. An install that changes none of Yarn's
+// files could show in no other way. isCalm is asked first, if there is anything to do.
+func (t *Tree) MarkWiped(isCalm func() bool) error {
+	for _, name := range t.names() {
+		f, real := t.index.Folders[name], t.placed(name)
+		if !f.IsPlaced || exists(real+"/"+markerFolder) || !exists(filepath.Dir(real)+"/package.json") || inplace.Check(real) != nil || !isCalm() {
+			continue
+		}
+		f.WasWiped = true
+		if err := errors.Join(t.site(name).mark(), t.saveIndex()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // CheckRoom tells why a folder of the tree could not be put at a real path.
 func (t *Tree) CheckRoom(real string) error {
 	if err := inplace.Check(real); err != nil {
@@ -191,8 +217,10 @@ func (t *Tree) cover(name string) error {
 }
 
 // uncover lets what is in the project now win over what was set aside.
-func (t *Tree) uncover(name string) {
-	covered, real := t.covered(name), t.placed(name)
+func (t *Tree) uncover(name string) { t.uncoverAt(name, t.placed(name)) }
+
+func (t *Tree) uncoverAt(name, real string) {
+	covered := t.covered(name)
 	if !exists(covered) || nofollow.Rename(covered, real) == nil || !exists(real) {
 		return
 	}
@@ -227,6 +255,15 @@ func (t *Tree) moveOut(name string) error {
 	if !f.IsPlaced {
 		return nil
 	}
+	if !exists(filepath.Dir(real)) {
+		// Whoever moves or deletes a workspace does not mean to reset the packages that it has.
+		if real = t.findMoved(f); real == "" {
+			t.forgetFolder(name)
+			f.IsPlaced = false
+			return nil
+		}
+		defer t.uncoverAt(name, real)
+	}
 	var err error
 	switch now, statErr := lstat(real); {
 	case statErr != nil || !now.IsDir():
@@ -250,6 +287,31 @@ func (t *Tree) moveOut(name string) error {
 	f.IsPlaced = false
 	t.uncover(name)
 	return nil
+}
+
+// findMoved returns where in the project a folder has gone with its workspace, or "".
+func (t *Tree) findMoved(f *folder) string {
+	const maxDepth = 4
+	level := []string{t.project}
+	for range maxDepth {
+		var next []string
+		for _, dir := range level {
+			entries, _ := os.ReadDir(dir)
+			for _, e := range entries {
+				if e.IsDir() && e.Name()[0] != '.' && e.Name() != yarn.Modules {
+					next = append(next, dir+"/"+e.Name())
+				}
+			}
+		}
+		for _, dir := range next {
+			real := dir + "/" + yarn.Modules
+			if now, err := lstat(real); err == nil && now.ID.Number == f.Inode && exists(real+"/"+markerFolder) {
+				return real
+			}
+		}
+		level = next
+	}
+	return ""
 }
 
 // Installer returns the real path of a file by which another installer has shown itself in the tree,
@@ -277,7 +339,7 @@ func (t *Tree) Abandon() {
 			t.uncover(name)
 		}
 	}
-	clear(t.index.Removed)
+	t.forgetRemovals()
 	_ = t.saveIndex()
 }
 
@@ -332,7 +394,7 @@ func (t *Tree) recover() error {
 // isOwn reports whether the node_modules in the project is the one that was put there.
 func (t *Tree) isOwn(name string) bool {
 	real := t.placed(name)
-	if exists(real + "/" + markerFolder) {
+	if exists(real+"/"+markerFolder) || !exists(filepath.Dir(real)) {
 		return true
 	}
 	// A disk gives the number of a deleted folder to the next one.

@@ -52,6 +52,14 @@ func (t *Tree) Mend(ctx context.Context, plan *Plan) (err error) {
 			return err
 		}
 	}
+	for _, name := range t.names() {
+		if !exists(t.placed(name + "/..")) {
+			// Before it is taken for deleted.
+			if err := t.moveOut(name); err != nil {
+				return err
+			}
+		}
+	}
 	if t.IsDamaged() {
 		err = t.salvage(ctx)
 	} else {
@@ -131,8 +139,9 @@ func (t *Tree) explain(err error) error {
 
 // Follow shows what has changed in the live directories' sources and the workspaces' binaries. With
 // isThorough it does so for the layers and the unplugged packages too. It brings nothing back.
-func (t *Tree) Follow(ctx context.Context, plan *Plan, isThorough bool) error {
-	if plan != t.current || t.Install() != NoInstall || t.Installer() != "" || t.isLost() {
+func (t *Tree) Follow(ctx context.Context, isThorough bool) error {
+	plan := t.current
+	if plan == nil || plan.Files.Store() != t.store || t.Install() != NoInstall || t.Installer() != "" || t.isLost() {
 		return nil
 	}
 	return t.explain(t.newUpdate(ctx, plan).some(isThorough))
