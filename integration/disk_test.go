@@ -47,6 +47,7 @@ func TestTheDiskTakesOverWhereFUSEFails(t *testing.T) {
 				wantText(t, u.pnpmount("status").Stdout, "ok: "+project.Dir+" (in-place, disk,", project.Path("packages/space/node_modules"))
 				u.wantOutput(project.Dir, "pnpmount run zipped; node_modules/.bin/zipped", "ran ran")
 				wantRefusal(t, u.try(project.Dir), 5, "already mounted")
+				doctorReportOf(t, u.try("doctor", "--json", project.Dir)).want(t, "modules", "ok", "nothing is in the way")
 				u.pnpmount("unmount", project.Path("node_modules"))
 				u.wantNoServer(project.Dir)
 				wantUntouched(t, project, before)
@@ -283,13 +284,16 @@ func TestAFullDiskWithoutFUSELosesNothing(t *testing.T) {
 
 func TestTheDiskRefusesWhatItCannotRename(t *testing.T) {
 	t.Parallel()
+	needRoot(t)
 	u := newUserWithoutFUSE(t)
 	for _, volume := range []string{".yarn/pnpmount", "node_modules", "packages/space/node_modules"} {
 		project := smallProject(t)
 		mountTmpfs(t, project.Path(volume), "4m")
 		wantRefusal(t, u.try("run", "--project", project.Dir, "true"), 5, "another filesystem", project.Path(".yarn/pnpmount"))
+		doctorReportOf(t, u.try("doctor", "--json", project.Dir)).want(t, "disk", "problem", "another filesystem")
 	}
 	project := smallProject(t)
+	doctorReportOf(t, u.try("doctor", "--json", project.Dir)).want(t, "disk", "ok", "work without FUSE")
 	testenv.WriteFile(t, project.Path("node_modules/real/index.js"), "real")
 	before := sourcesOf(t, project)
 	wantRefusal(t, u.try("run", "--project", project.Dir, "true"), 5, "holds a real install")

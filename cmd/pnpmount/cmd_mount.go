@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"pnpmount/internal/backend"
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
 	"pnpmount/internal/export"
@@ -22,6 +23,7 @@ import (
 type mountOptions struct {
 	server.Config
 	foreground, noExec bool
+	backend            string
 }
 
 // noExecFlag is what fstab's noexec becomes.
@@ -42,7 +44,8 @@ Without a MOUNTPOINT it mounts in place: node_modules appears in the project its
 mounts a view: a second folder that shows the project's files together with node_modules. Edits and
 deletions there reach the real project, except inside node_modules.
 
-It returns once the mount answers, and then follows Yarn's changes until it is unmounted.
+It returns once the mount answers, and then follows Yarn's changes until it is unmounted. In
+place it works without FUSE too, with real files.
 
 ` + exitCodesHelp,
 		Example: `  pnpmount run flow check                        for one command
@@ -62,6 +65,9 @@ It returns once the mount answers, and then follows Yarn's changes until it is u
 			if len(args) == 2 {
 				options.Mountpoint = args[1]
 			}
+			if err := options.chooseBackend(); err != nil {
+				return err
+			}
 			if _, isDaemon := role.Daemon.Given(); isDaemon || options.foreground {
 				return serveMount(options)
 			}
@@ -74,6 +80,7 @@ It returns once the mount answers, and then follows Yarn's changes until it is u
 	}
 	addTreeFlags(cmd, &options.Layout, projectArg)
 	addModulesOnlyFlag(cmd, &options.Layout)
+	addBackendFlag(cmd, &options.backend)
 	flags := cmd.Flags()
 	flags.BoolVar(&options.ReadOnly, "read-only", false, "refuse all writes")
 	flags.BoolVar(&options.AllowOther, "allow-other", false, "let other users read the mount, such as a container engine's root")
@@ -84,6 +91,20 @@ It returns once the mount answers, and then follows Yarn's changes until it is u
 	flags.Lookup(noExecFlag).Hidden = true
 	flags.VarPF(optionsFlag{flags}, "options", "o", "").Hidden = true
 	return cmd
+}
+
+// chooseBackend passes over the environment's choice where only FUSE will do.
+func (o *mountOptions) chooseBackend() (err error) {
+	if o.Backend, err = chooseBackend(o.backend); err != nil || o.backend != string(backend.Disk) {
+		return err
+	}
+	switch {
+	case o.Mountpoint != "":
+		return usageErrorf("a view needs FUSE; leave out the mountpoint to mount in place, or write the tree there with `pnpmount export`")
+	case o.ReadOnly:
+		return usageErrorf("--read-only needs FUSE, since real files cannot refuse every write; drop it, or --backend")
+	}
+	return nil
 }
 
 func mountInBackground(commandLine []string) error {
@@ -114,7 +135,14 @@ func serveMount(options mountOptions) error {
 	signal.Notify(suspensions, syscall.SIGTSTP)
 	go refuseSuspension(suspensions)
 
+	starting, started := stopping, func() {}
+	if !options.foreground {
+		starting, started = role.UntilAbandoned(stopping)
+	}
+	options.Starter = starter()
+	options.Starter.Gone = starting.Done()
 	s, err := server.Start(options.Config)
+	started()
 	if err != nil {
 		return err
 	}
@@ -166,6 +194,9 @@ func announceMount(s *server.Server) {
 	switch {
 	case config.Mountpoint == "":
 		where, handle = "in place, on "+printable.Count(len(s.Status().Mountpoints), "node_modules folder"), tree.Dir()
+		if config.Backend == backend.Disk {
+			where += ", from the disk"
+		}
 	case !config.Layout.ModulesOnly:
 		if !config.ReadOnly {
 			caution = " Edits and deletions outside node_modules reach the project."

@@ -16,7 +16,7 @@ func newRootCommand(args []string) *cobra.Command {
 	runCommand.PreRunE = leaveView
 	root.AddCommand(
 		runCommand,
-		newExportCommand(),
+		collectingFirst(newExportCommand()),
 		newUnmountCommand(),
 		newStatusCommand(),
 		newChangesCommand(),

@@ -55,7 +55,7 @@ func (all *installers) checkGone(mountpoints map[string]string, checkCover func(
 }
 
 func checkVacant(mountpoint string) error {
-	if err := inplace.Check(mountpoint); err != nil {
+	if err := inplace.CheckFree(mountpoint); err != nil {
 		return err
 	}
 	// An install with PnP removes this last, and then the folder itself.

@@ -97,7 +97,7 @@ func checkFree(table []mounts.Mount, mountpoint string) error {
 	if m, taken := mounts.At(table, mountpoint); taken {
 		return errTaken(m)
 	}
-	return inplace.Check(mountpoint)
+	return inplace.CheckFree(mountpoint)
 }
 
 func errTaken(m mounts.Mount) error {

@@ -21,6 +21,7 @@ import (
 	"pnpmount/internal/sys/flock"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/nofollow"
+	"pnpmount/internal/yarn"
 )
 
 const (
@@ -92,6 +93,18 @@ func IsInUse(project string, folders []string) bool {
 	return errors.Is(flock.Try(dir, flock.Exclusive), flock.ErrHeld)
 }
 
+// CheckFree refuses a folder that holds packages, be they a real install or a tree on the disk.
+func CheckFree(folder string) error {
+	if err := Check(folder); err != nil || !exists(filepath.Join(folder, DiskMarker)) {
+		return err
+	}
+	if entries, _ := os.ReadDir(folder); slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name()[0] != '.' }) {
+		return fmt.Errorf("%w: %s holds a tree that pnpmount has written to the disk; if `pnpmount status` lists it, unmount it or let its runs end, and otherwise delete it",
+			ErrOccupied, folder)
+	}
+	return nil
+}
+
 // Check refuses a folder that holds a real install.
 func Check(folder string) error {
 	info, err := os.Lstat(folder)
@@ -104,9 +117,8 @@ func Check(folder string) error {
 		return fmt.Errorf("%w: %s is not a folder; remove it, or mount a view elsewhere", ErrOccupied, folder)
 	}
 	entries, err := os.ReadDir(folder)
-	if exists(filepath.Join(folder, DiskMarker)) && slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name()[0] != '.' }) {
-		return fmt.Errorf("%w: %s holds a tree that pnpmount has written to the disk; if `pnpmount status` lists it, unmount it or let its runs end, and otherwise delete it",
-			ErrOccupied, folder)
+	if exists(filepath.Join(folder, DiskMarker)) && !slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return yarn.IsInstallersOwn(e.Name()) }) {
+		return err
 	}
 	for _, e := range entries {
 		if e.Name()[0] != '.' || e.Name() == ".bin" && !isEmpty(filepath.Join(folder, ".bin")) {
@@ -125,7 +137,7 @@ func isEmpty(dir string) bool {
 // Claim makes a folder ready to be mounted on.
 func Claim(folder string) error {
 	comeBack(folder)
-	if err := Check(folder); err != nil {
+	if err := CheckFree(folder); err != nil {
 		return err
 	}
 	note := marker

@@ -12,7 +12,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"pnpmount/internal/backend"
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/nofollow"
 	"pnpmount/internal/yarn"
@@ -89,7 +88,7 @@ func (t *Tree) Wiped() (wiped []string) {
 func (t *Tree) MarkWiped(isCalm func() bool) error {
 	for _, name := range t.names() {
 		f, real := t.index.Folders[name], t.placed(name)
-		if !f.IsPlaced || exists(real+"/"+markerFolder) || !exists(filepath.Dir(real)+"/package.json") || inplace.Check(real) != nil || !isCalm() {
+		if !f.IsPlaced || exists(real+"/"+markerFolder) || !exists(filepath.Dir(real)+"/package.json") || inplace.CheckFree(real) != nil || !isCalm() {
 			continue
 		}
 		f.WasWiped = true
@@ -102,24 +101,10 @@ func (t *Tree) MarkWiped(isCalm func() bool) error {
 
 // CheckRoom tells why a folder of the tree could not be put at a real path.
 func (t *Tree) CheckRoom(real string) error {
-	if err := inplace.Check(real); err != nil {
+	if err := inplace.CheckFree(real); err != nil {
 		return err
 	}
-	own, err := nofollow.Lstat(t.path(""))
-	for _, path := range []string{filepath.Dir(real), real} {
-		if st, statErr := nofollow.Lstat(path); err == nil && statErr == nil && st.Dev != own.Dev {
-			return t.errOtherFilesystem(path)
-		}
-	}
-	if err := unix.Access(filepath.Dir(real), unix.W_OK); err != nil {
-		return fmt.Errorf("%w: %s: %w; without FUSE the project must be writable, or else use `pnpmount export`", inplace.ErrOccupied, filepath.Dir(real), err)
-	}
-	return nil
-}
-
-func (t *Tree) errOtherFilesystem(path string) error {
-	return fmt.Errorf("%w: without FUSE the tree is moved into place, but %s is on another filesystem or volume than the state folder %s; put both on one, or use `pnpmount export`",
-		backend.ErrMountpoint, path, t.store.Dir())
+	return inplace.CheckMovable(t.store.Dir(), real)
 }
 
 // Place renames the folders into the project. It goes on after a failure, and returns the first.
@@ -163,7 +148,7 @@ func (t *Tree) moveIn(name string) error {
 	}
 	if errors.Is(err, unix.EXDEV) || errors.Is(err, unix.EBUSY) {
 		t.unmoved = append(t.unmoved, name)
-		return t.errOtherFilesystem(real)
+		return inplace.OtherFilesystem(t.store.Dir(), real)
 	}
 	return err
 }
