@@ -22,6 +22,7 @@ func (r *Report) CheckMachine() {
 	defer func() { r.Findings = append(r.Findings, ofProject...) }()
 
 	r.checkFUSE(r.check("fuse"))
+	r.checkDisk(r.check("disk"))
 
 	namespaces := r.check("namespaces")
 	if err := run.CheckNamespaces(); err != nil {
