@@ -448,5 +448,5 @@ func (b *Backend) Drain(ctx context.Context) {
 	defer b.tree.Close()
 	ctx, cancel := b.tree.UntilWanted(ctx)
 	defer cancel()
-	b.warnOf(b.tree.GatherAll(ctx))
+	b.warnOf(b.tree.GatherUnseen(ctx))
 }

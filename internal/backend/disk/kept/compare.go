@@ -140,8 +140,10 @@ func openFolder(real string) (*os.File, error) {
 type Survey struct {
 	sites []site
 
-	mu       sync.Mutex
-	suspects []unit // guarded by mu
+	mu       sync.Mutex // guards the rest while it runs
+	suspects []unit
+	// lastChange is the latest of the suspects'.
+	lastChange time.Time
 }
 
 // NewSurvey is for the folders where they are now.
@@ -175,6 +177,9 @@ func (s *Survey) Run(ctx context.Context, isUrgent bool) error {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			s.suspects = append(s.suspects, u)
+			if d.lastChange.After(s.lastChange) {
+				s.lastChange = d.lastChange
+			}
 		}
 		for _, home := range l.homes() {
 			inner = append(inner, u.inner(home))

@@ -47,19 +47,48 @@ func (t *Tree) newGathering(ctx context.Context, manner Manner) *gathering {
 
 // GatherAll takes every edit into the layers.
 func (t *Tree) GatherAll(ctx context.Context) error {
-	if !t.index.IsExposed || t.isLost() {
+	return t.gatherAll(ctx, func(*Survey) bool { return true })
+}
+
+// GatherUnseen is GatherAll for a process that nobody waits for. It writes nothing while someone may be
+// deleting the parked tree, which a new file would make fail, and leaves the work to the next process.
+func (t *Tree) GatherUnseen(ctx context.Context) error {
+	start, before := time.Now(), t.stampOwnFolders()
+	return t.gatherAll(ctx, func(s *Survey) bool {
+		return len(s.suspects) == 0 || s.lastChange.Before(start) && t.stampOwnFolders() == before
+	})
+}
+
+func (t *Tree) stampOwnFolders() uint64 {
+	folders := []string{t.store.Dir(), t.path("trees")}
+	for _, name := range t.names() {
+		folders = append(folders, t.shelf(name), t.site(name).listings)
+	}
+	numbers := []int64{int64(t.countMissing())}
+	for _, folder := range folders {
+		numbers = append(numbers, watch.ChangeTime(folder).UnixNano())
+	}
+	return hashNumbers(numbers...)
+}
+
+func (t *Tree) gatherAll(ctx context.Context, mayGoOn func(*Survey) bool) error {
+	if !t.isExposed || t.isLost() {
 		return nil
 	}
 	survey := t.NewSurvey()
-	if err := survey.Run(ctx, true); err != nil {
+	if err := survey.Run(ctx, true); err != nil || !mayGoOn(survey) {
 		return err
 	}
-	if err := t.Gather(ctx, survey, Final); err != nil {
-		return err
+	err := t.Gather(ctx, survey, Final)
+	if err == nil && len(survey.suspects) > 0 {
+		t.forgetRemovals()
+		err = t.saveIndex()
 	}
-	t.index.IsExposed = len(t.Placed()) > 0
-	t.forgetRemovals()
-	return t.saveIndex()
+	if err == nil && len(t.Placed()) == 0 {
+		t.isExposed = false
+		_ = nofollow.Unlink(t.path("exposed"))
+	}
+	return err
 }
 
 func (t *Tree) forgetRemovals() {
@@ -90,7 +119,7 @@ func (t *Tree) GatherLive(ctx context.Context, manner Manner) error {
 }
 
 func (g *gathering) units(units []unit) (failure error) {
-	if !g.index.IsExposed || len(units) == 0 || g.Installer() != "" || g.isLost() {
+	if !g.isExposed || len(units) == 0 || g.Installer() != "" || g.isLost() {
 		return nil
 	}
 	for _, u := range units {

@@ -1,8 +1,10 @@
 package kept
 
 import (
+	"context"
 	"os"
 	"strings"
+	"sync"
 	"testing"
 
 	"pnpmount/internal/dev/testenv"
@@ -154,6 +156,29 @@ func TestEditsThatGoWithManyPackagesAreAmongTheKeptCopies(t *testing.T) {
 		f.stop()
 	}
 	f.wantChanges("kept one/")
+}
+
+// A deleter removes a path when it is first asked whether it has ended.
+type deleter struct {
+	context.Context
+	remove func()
+}
+
+func (d deleter) Err() error {
+	d.remove()
+	return nil
+}
+
+func TestNothingIsWrittenUnseenWhileTheTreeIsBeingDeleted(t *testing.T) {
+	f := newFixture(t)
+	f.start()
+	f.write("one/lib/a.js", "edit")
+	testenv.Must(t, f.tree.Park())
+	remove := sync.OnceFunc(func() { _ = os.RemoveAll(f.tree.parked("node_modules") + "/dep") })
+	testenv.Must(t, f.tree.GatherUnseen(deleter{t.Context(), remove}))
+	f.wantChanges()
+	testenv.Must(t, f.tree.GatherUnseen(t.Context()))
+	f.wantChanges("modified one/lib/a.js")
 }
 
 func TestAPackageThatIsMadeAnewIsKept(t *testing.T) {

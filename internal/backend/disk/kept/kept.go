@@ -17,6 +17,7 @@
 //	  wanted                   locked by those that wait for it
 //	  index, outline           see those types
 //	  whole                    the plan's stamp. It is absent if something needs mending
+//	  exposed                  is there while the tree may hold edits that no layer has
 //	  tmp/                     unfinished packages and files
 //	  trees/NAME/node_modules  a workspace's, while it is not in the project
 //	  trees/NAME/covered       the project's own node_modules, while it is
@@ -63,8 +64,6 @@ type index struct {
 	Format int
 	// Folders are by the path from the project of each workspace's node_modules.
 	Folders map[string]*folder
-	// IsExposed is set if programs have had the tree since it was last gathered whole.
-	IsExposed bool
 	// Layers and Commands hold the stamps of what the tree was last brought up to.
 	Layers   map[string]uint64
 	Commands uint64
@@ -94,6 +93,8 @@ type Tree struct {
 	lock    *os.File
 	index   index
 	outline *outline // nil if there is none
+	// isExposed is set if programs have had the tree since it was last gathered whole.
+	isExposed bool
 	// current is the plan of the last full update, if this process has made or checked that.
 	current *Plan
 	// unmoved holds the folders that the filesystem has refused to rename.
@@ -114,7 +115,7 @@ func Open(ctx context.Context, project string, store *state.Store, giveUp func()
 	if err := t.acquire(ctx, giveUp); err != nil {
 		return nil, err
 	}
-	t.opened = time.Now()
+	t.opened, t.isExposed = time.Now(), exists(t.path("exposed"))
 	if load(t.path("index"), &t.index) != nil || t.index.Format != format {
 		t.index = index{}
 	}
@@ -206,8 +207,14 @@ func (t *Tree) Move(project string, store *state.Store) { t.project, t.store = p
 // Store returns the state folder.
 func (t *Tree) Store() *state.Store { return t.store }
 
-// IsExposed reports whether the tree may hold edits that no layer has.
-func (t *Tree) IsExposed() bool { return t.index.IsExposed }
+// expose notes that the tree may come to hold edits that no layer has.
+func (t *Tree) expose() error {
+	t.isExposed = true
+	if err := writeNew(t.path("exposed"), nil); !errors.Is(err, unix.EEXIST) {
+		return err
+	}
+	return nil
+}
 
 // isLost reports whether the tree's folder has been deleted under it, as by `git clean`.
 func (t *Tree) isLost() bool {
@@ -225,7 +232,7 @@ func (t *Tree) regain(ctx context.Context) error {
 	_ = lost.Close()
 	t.outline, t.current = nil, nil
 	t.store.Rescan()
-	return t.saveIndex()
+	return errors.Join(t.expose(), t.saveIndex())
 }
 
 // Drop deletes a tree that is not in the project. Gather it first. It reports whether there was one.
@@ -256,7 +263,7 @@ func Peek(store *state.Store) (s Summary) {
 	if err != nil || load(t.path("index"), &t.index) != nil {
 		return s
 	}
-	s.IsExposed, s.LastUse = t.index.IsExposed, time.Unix(st.Mtim.Unix())
+	s.IsExposed, s.LastUse = exists(t.path("exposed")), time.Unix(st.Mtim.Unix())
 	for _, f := range t.index.Folders {
 		s.IsPlaced = s.IsPlaced || f.IsPlaced
 	}

@@ -120,8 +120,7 @@ func (t *Tree) Place() (failure error) {
 	if len(moving) == 0 {
 		return nil
 	}
-	t.index.IsExposed = true
-	unrecorded := t.saveIndex()
+	unrecorded := errors.Join(t.expose(), t.saveIndex())
 	for _, name := range moving {
 		err := unrecorded
 		if err == nil {

@@ -94,7 +94,7 @@ func (t *Tree) isWhole(plan *Plan) bool {
 // salvage finds out what is left of a damaged tree.
 func (t *Tree) salvage(ctx context.Context) error {
 	t.spoil()
-	if t.index.IsExposed {
+	if t.isExposed {
 		return t.GatherAll(ctx)
 	}
 	// Nothing in it is an edit, and gathering has noted what it has found missing. Anything else is
@@ -365,7 +365,7 @@ func (up *update) refresh(j job) (*wishes, error) {
 func (up *update) gatherFirst(u unit, w *wishes) (hasChanged bool, err error) {
 	up.mu.Lock()
 	defer up.mu.Unlock()
-	if !up.index.IsExposed {
+	if !up.isExposed {
 		return false, nil
 	}
 	var leaving []unit

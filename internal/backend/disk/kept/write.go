@@ -205,7 +205,7 @@ func (c *unitChange) apply(w *wishes) error {
 func (c *unitChange) isEdited(path string) bool {
 	had := c.before[path]
 	now, err := lstat(c.unit.real(path))
-	if !c.index.IsExposed || err != nil || now.IsDir() || !isCopied(&now) {
+	if !c.isExposed || err != nil || now.IsDir() || !isCopied(&now) {
 		return false
 	}
 	if had != nil && (had.Condition == pending || had.matches(&now) || had.holdsSame(c.unit.real(path), &now)) {
@@ -231,7 +231,7 @@ func (c *unitChange) remove(r *record) error {
 		err = c.throwAway(real)
 	case c.isEdited(r.Path):
 		return nil
-	case r.isDir() && r.Condition != pending && c.index.IsExposed:
+	case r.isDir() && r.Condition != pending && c.isExposed:
 		// What it has gained meanwhile is found as new by the next look.
 		_ = nofollow.Rmdir(real)
 	default:
@@ -284,7 +284,7 @@ func (c *unitChange) putFile(wish *wish, real string) error {
 		return c.skip(wish, err)
 	}
 	if err = nofollow.Rename(draft, real); errors.Is(err, unix.EISDIR) {
-		if had := c.before[wish.record.Path]; c.index.IsExposed && (had == nil || had.Condition != pending) {
+		if had := c.before[wish.record.Path]; c.isExposed && (had == nil || had.Condition != pending) {
 			return c.skip(wish, nil) // A program has just made that folder.
 		}
 		err = errors.Join(nofollow.RemoveAll(real), nofollow.Rename(draft, real))
