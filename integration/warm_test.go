@@ -114,7 +114,7 @@ func TestAChildThatOutlivesItsCommandKeepsItsTree(t *testing.T) {
 		scratch := u.tempDir()
 		testenv.WriteFile(t, scratch+"/daemon", "until [ -e "+scratch+"/go ]; do sleep 0.05; done; zipped >"+scratch+"/draft; mv "+scratch+"/draft "+scratch+"/said")
 		u.wantOutput(project.Dir, `echo "$(pnpmount run --linger 0 sh -c 'setsid sh `+scratch+`/daemon >/dev/null 2>&1 & echo started')" 2>&1 | cat`, "started")
-		wantRefusal(t, u.try("unmount", project.Dir), 1, "nothing is mounted")
+		wantRefusal(t, u.try("unmount", project.Dir), 1, "but for a run", "daemon")
 		if server := u.warmServer(); server.Idle {
 			t.Errorf("the status is %+v", server)
 		}
@@ -273,4 +273,34 @@ func TestIdleServersDoNotPileUp(t *testing.T) {
 	if servers := u.warmServers(); len(servers) != 8 {
 		t.Errorf("there are %d", len(servers))
 	}
+}
+
+func TestAMountInPlaceOutlastsAWorkspaceThatARunTidiesAway(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	u, project := newUser(t), smallProject(t)
+	u.mountInPlace(project.Dir)
+	// As a run does that has no copy of the mount in its namespace.
+	u.sh(project.Dir, "unshare -m sh -ec 'umount packages/space/node_modules; rm -r packages/space'")
+	project.Refabricate(t, testenv.Package{Name: "zipped"}, testenv.Package{Name: "added"})
+	u.await(project.Dir, "test -e node_modules/added")
+}
+
+func TestTheProjectFlagChoosesTheBinariesToo(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), smallProject(t)
+	u.wantOutput(project.Dir, `pnpmount run --project packages/space sh -c 'echo $PATH' | cut -d: -f1`, project.Path("packages/space/node_modules/.bin"))
+}
+
+func TestARunPassesOnAVariableThatIsNotUTF8(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), smallProject(t)
+	u.wantOutput(project.Dir, `ODD=$(printf 'caf\351') pnpmount run printenv ODD | od -An -tx1`, "63 61 66 e9 0a")
+}
+
+func TestSlipsOfTheHandGetTheirCure(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), smallProject(t)
+	wantRefusal(t, u.attempt(project.Dir, "pnpmount run ./index.js"), 126, "`pnpmount run node ./index.js`")
+	u.wantOutput(project.Dir, "pnpmount run sh -c 'echo edit >node_modules/zipped/lib/a.js'; pnpmount reset zipped@1 >&2; pnpmount run cat node_modules/zipped/lib/a.js", "a")
 }

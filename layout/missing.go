@@ -2,7 +2,6 @@ package layout
 
 import (
 	"fmt"
-	"os"
 	"slices"
 
 	"pnpmount/internal/yarn"
@@ -54,14 +53,7 @@ func (g *graph) hasInstalledNamesake(missing *pnp.Package) bool {
 	})
 }
 
-func isInstalled(p *pnp.Package) bool {
-	location := pnp.ResolveVirtual(p.Location)
-	if at, isZipped := yarn.SplitAtZip(location + "/"); isZipped {
-		return at.Err == nil
-	}
-	_, err := os.Stat(location)
-	return err == nil
-}
+func isInstalled(p *pnp.Package) bool { return yarn.IsInstalledAt(pnp.ResolveVirtual(p.Location)) }
 
 // sourceOfMissing returns nil for a package that is left out.
 func (g *graph) sourceOfMissing(p *pnp.Package) *source {

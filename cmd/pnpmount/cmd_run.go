@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"pnpmount/internal/backend"
 	"pnpmount/internal/project"
 	"pnpmount/internal/run"
 	"pnpmount/layout"
@@ -67,6 +68,11 @@ func runRun(options runOptions, command []string) error {
 	if err != nil {
 		return err
 	}
+	var keeper *run.Keeper
+	if !options.noNamespace && kind != backend.Disk {
+		keeper = run.StartKeeper(command)
+		defer keeper.Dismiss()
+	}
 	manifest, err := project.Open(options.project)
 	if err != nil {
 		return err
@@ -76,7 +82,7 @@ func runRun(options runOptions, command []string) error {
 	}
 	options.layout.For = layout.WorkspaceAt(manifest, options.project)
 	job := run.Job{
-		Manifest: manifest, Layout: options.layout, Command: command,
+		Manifest: manifest, Layout: options.layout, Command: command, Keeper: keeper, BinsOf: options.layout.For,
 		KeepPnP: options.keepPnP, Shared: options.noNamespace, Linger: linger, Backend: kind,
 	}
 	status, err := run.Run(job, warn)

@@ -51,7 +51,7 @@ func runUnmount(path string, lazy bool) error {
 		}
 		switch {
 		case s.Idle:
-			say("Ended the idle server of %s.", s.Project)
+			say("Ended the idle server of %s (pid %d).", s.Project, s.PID)
 		case len(s.Mountpoints) == 0:
 			say("Ended the process that was waiting to mount %s again.", s.Project)
 		case s.State == mounts.Dead:

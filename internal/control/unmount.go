@@ -64,6 +64,10 @@ func Unmount(path string, lazy bool) (ended []Status, err error) {
 	}
 	if len(chosen)+len(ended) == 0 {
 		sweep(path)
+		if slices.ContainsFunc(found, func(s Server) bool { return s.Warmth != nil && s.Project == dir() }) {
+			return nil, fmt.Errorf("%w in %s but for a run, which keeps its tree until its command and any daemon that it has left have ended",
+				ErrNotMounted, dir())
+		}
 		return nil, fmt.Errorf("%w at %s, nor from a project there; `pnpmount status` lists the mounts", ErrNotMounted, path)
 	}
 	probeAll(chosen)

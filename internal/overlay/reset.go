@@ -70,7 +70,10 @@ func keysOf(manifest *pnp.Manifest, name string) map[string]bool {
 }
 
 func isKeyOf(key, name string) bool {
-	return key == name || strings.HasPrefix(key, name+"@") || strings.Replace(key, "@npm:", "@", 1) == name
+	// A version may be given in part, as in express@4.
+	versioned := strings.Replace(key, "@npm:", "@", 1)
+	isPartOfVersion := strings.LastIndex(name, "@") > 0 && strings.HasPrefix(versioned, name+".")
+	return key == name || strings.HasPrefix(key, name+"@") || versioned == name || isPartOfVersion
 }
 
 func discardsFor(store *state.Store, name string, keys map[string]bool) []discard {

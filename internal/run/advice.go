@@ -31,5 +31,5 @@ func (job Job) adviceForStranger(name string, manifest *pnp.Manifest) string {
 	if job.Layout.Production || job.Layout.Workspace != "" {
 		return "--production or --workspace may have left it out; otherwise add its package with `yarn add`"
 	}
-	return "add its package with `yarn add`"
+	return "add its package with `yarn add`, or run `yarn install` if package.json has it"
 }

@@ -40,6 +40,7 @@ type diskRun struct {
 
 // runOnDisk takes nil for a refusal if the disk is the user's choice, or is in use already.
 func runOnDisk(job Job, refusal error, warn func(string)) (syscall.WaitStatus, error) {
+	job.Keeper.Dismiss()
 	r := &diskRun{Job: job, warn: warn, workspace: cmp.Or(job.Layout.For, job.Project)}
 	if refusal != nil {
 		r.refusal = refusal.Error()

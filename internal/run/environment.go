@@ -16,7 +16,7 @@ import (
 
 // prepare returns the job as its server is to get it, and the command's environment.
 func (job Job) prepare(warn func(string)) (Job, []string) {
-	bins, err := fitForPath(job.binFolders(workingDir()))
+	bins, err := fitForPath(job.binFolders(cmp.Or(job.BinsOf, workingDir())))
 	if err != nil {
 		warn("the project's path has a colon, so its binaries cannot be put on PATH: " + err.Error())
 	}

@@ -38,6 +38,11 @@ func (job Job) execute(start func(path string, args []string) error) error {
 			return job.execute(start)
 		}
 	}
+	if interpreter := interpreterFor(name); errors.Is(err, fs.ErrPermission) && interpreter == "node" {
+		return fmt.Errorf("%w %s: %w; to start it with Node, use `pnpmount run node %s`", ErrNotRunnable, name, fs.ErrPermission, printable.Word(name))
+	} else if errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("%w %s: %w; if it is a program, use `chmod +x` on it", ErrNotRunnable, name, fs.ErrPermission)
+	}
 	return fmt.Errorf("%w %s: %w", ErrNotRunnable, name, err)
 }
 

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -22,7 +23,7 @@ import (
 // A keeper is the first process in a run's namespace. It holds the lease, keeps the mounts in their
 // places, and is the parent of the command and of every orphan. So it knows when the last of them ends.
 type keeper struct {
-	brief
+	Job
 	line *lineToFirst
 	// sockets gives the first process's answers, and is closed when that has gone.
 	sockets  chan string
@@ -33,8 +34,8 @@ type keeper struct {
 var errAlone = &role.ExitError{Code: 1}
 
 func keep(b brief, warn func(string)) (err error) {
-	k := &keeper{brief: b, sockets: make(chan string, 1)}
-	if k.line, err = wire.Inherit[report, string](b.Line); err != nil {
+	k := &keeper{sockets: make(chan string, 1)}
+	if k.line, err = wire.Inherit[report, instruction](b.Line); err != nil {
 		return err
 	}
 	if errors.Join(namespace.Detach(), namespace.CheckCopies()) != nil {
@@ -43,8 +44,16 @@ func keep(b brief, warn func(string)) (err error) {
 	} else if b.Stage == probing {
 		return nil
 	}
+	first, err := k.line.Receive()
+	if err != nil {
+		// The run has failed, or needs no namespace after all.
+		return errAlone
+	}
+	k.Job = *first.Job
+	k.Command = b.Command
+	adoptEnvironment(first.Environ)
 	go k.listen()
-	if err := k.borrow(); err != nil {
+	if err := k.borrow(first.Socket, first.Terms); err != nil {
 		return err
 	}
 	stopFollowing := k.follow()
@@ -58,24 +67,33 @@ func keep(b brief, warn func(string)) (err error) {
 	return err
 }
 
+func adoptEnvironment(environ [][]byte) {
+	os.Clearenv()
+	for _, variable := range environ {
+		name, value, _ := strings.Cut(string(variable), "=")
+		// It refuses only what is no variable.
+		_ = os.Setenv(name, value)
+	}
+}
+
 // tell drops a report that nobody is left to read.
 func (k *keeper) tell(r report) { _ = k.line.Send(r) }
 
 func (k *keeper) listen() {
 	defer close(k.sockets)
 	for {
-		socket, err := k.line.Receive()
+		next, err := k.line.Receive()
 		if err != nil {
 			return
 		}
-		k.sockets <- socket
+		k.sockets <- next.Socket
 	}
 }
 
 // borrow returns once the mounts are there. It asks for one server after another until then.
-func (k *keeper) borrow() (err error) {
-	for socket, open := k.Socket, true; open; socket, open = <-k.sockets {
-		if k.lease, err = control.Join(socket, k.Terms); err == nil {
+func (k *keeper) borrow(socket string, terms control.Terms) (err error) {
+	for open := true; open; socket, open = <-k.sockets {
+		if k.lease, err = control.Join(socket, terms); err == nil {
 			k.borrower = borrower.New(k.lease.Lend)
 			err = k.borrower.Place(context.Background(), <-k.lease.Placements)
 			if err == nil && !k.borrower.IsEmpty() {

@@ -3,6 +3,7 @@ package run
 import (
 	"syscall"
 
+	"pnpmount/internal/control"
 	"pnpmount/internal/sys/wire"
 )
 
@@ -11,7 +12,7 @@ import (
 type report struct {
 	// Denied says that the namespace allows no mount.
 	Denied bool `json:"denied,omitempty"`
-	// NeedsServer asks for the socket of another one, which is the only message that goes the other way.
+	// NeedsServer asks for the socket of another one.
 	NeedsServer bool `json:"needsServer,omitempty"`
 	// Started is the id of the command's process.
 	Started int `json:"started,omitempty"`
@@ -23,7 +24,24 @@ type report struct {
 	Stays bool `json:"stays,omitempty"`
 }
 
+// An instruction goes the other way. Those after the first have only a socket.
+type instruction struct {
+	Job *Job `json:"job,omitempty"`
+	// Environ is the command's, as bytes since JSON would spoil a value that is not UTF-8.
+	Environ [][]byte      `json:"environ,omitempty"`
+	Terms   control.Terms `json:"terms"`
+	// Socket is that of the server to try, if there is one.
+	Socket string `json:"socket"`
+}
+
+func toBytes(texts []string) (all [][]byte) {
+	for _, text := range texts {
+		all = append(all, []byte(text))
+	}
+	return all
+}
+
 type (
-	lineToKeeper = wire.End[string, report]
-	lineToFirst  = wire.End[report, string]
+	lineToKeeper = wire.End[instruction, report]
+	lineToFirst  = wire.End[report, instruction]
 )

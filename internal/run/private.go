@@ -1,10 +1,10 @@
 package run
 
 import (
+	"errors"
 	"os"
 	"os/exec"
 	"os/signal"
-	"runtime"
 	"syscall"
 
 	"pnpmount/internal/control"
@@ -12,46 +12,69 @@ import (
 	"pnpmount/internal/sys/wire"
 )
 
+// A Keeper is the process of one, which waits for its job.
+type Keeper struct {
+	line    *lineToKeeper
+	process *exec.Cmd
+	// failure is why there is none.
+	failure error
+}
+
+// StartKeeper lets a run's keeper start up while the manifest is being read, which takes as long.
+func StartKeeper(command []string) *Keeper { return startKeeper(keeping, command) }
+
+func startKeeper(first stage, command []string) *Keeper {
+	line, other, err := wire.Pair[instruction, report]()
+	if err != nil {
+		return &Keeper{failure: err}
+	}
+	defer wire.CloseAll([]int{other})
+	b := brief{Job: Job{Command: command}, Line: other}
+	// The end of its line tells it of this process's end, and it may have children to look after.
+	process, err := namespace.Start(func() (*exec.Cmd, error) { return b.process(first, os.Environ()) }, 0)
+	if err != nil {
+		return &Keeper{failure: errors.Join(err, line.Close())}
+	}
+	return &Keeper{line: line, process: process}
+}
+
+// Dismiss ends a keeper that has been given no job, and does nothing to another, or to nil.
+func (k *Keeper) Dismiss() {
+	if k != nil && k.line != nil {
+		_ = k.line.Close()
+		k.line = nil
+		awaitEnd(k.process)
+	}
+}
+
 // CheckNamespaces tells whether a command can be given a mount of its own.
 func CheckNamespaces() error {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	line, keeper, err := startKeeper(brief{}, probing, os.Environ())
-	if err != nil {
-		return err
+	k := startKeeper(probing, nil)
+	if k.failure != nil {
+		return k.failure
 	}
-	defer line.Close()
-	if keeper.Wait() != nil {
+	if k.Dismiss(); !k.process.ProcessState.Success() {
 		return errDenied
 	}
 	return nil
 }
 
-func startKeeper(b brief, first stage, environ []string) (*lineToKeeper, *exec.Cmd, error) {
-	line, other, err := wire.Pair[string, report]()
-	if err != nil {
-		return nil, nil, err
-	}
-	defer wire.CloseAll([]int{other})
-	b.Line = other
-	// The end of its line tells it of this process's end, and it may have children to look after.
-	keeper, err := namespace.Start(func() (*exec.Cmd, error) { return b.process(first, environ) }, 0)
-	if err != nil {
-		_ = line.Close()
-	}
-	return line, keeper, err
-}
-
 func runPrivately(job Job, environ []string) (syscall.WaitStatus, error) {
+	if job.Keeper == nil {
+		job.Keeper = StartKeeper(job.Command)
+	}
+	if job.Keeper.failure != nil {
+		return 0, job.Keeper.failure
+	}
+	line, keeper := job.Keeper.line, job.Keeper.process
+	job.Keeper.line = nil
+	defer line.Close()
 	servers, socket := newFinder(job)
-	terms := control.Terms{Binary: servers.order.Warmth.Binary, EsbuildStarter: job.Layout.EsbuildStarter, Linger: job.Linger}
 	caught := catchSignals()
 	defer signal.Stop(caught)
-	line, keeper, err := startKeeper(brief{Job: job, Socket: socket, Terms: terms}, keeping, environ)
-	if err != nil {
-		return 0, err
-	}
-	defer line.Close()
+	terms := control.Terms{Binary: servers.order.Warmth.Binary, EsbuildStarter: job.Layout.EsbuildStarter, Linger: job.Linger}
+	// A keeper that has gone shows at the next receipt.
+	_ = line.Send(instruction{Job: &job, Environ: toBytes(environ), Terms: terms, Socket: socket})
 	command, err := awaitCommand(line, servers, caught)
 	if command == nil {
 		_ = line.Close()
@@ -81,8 +104,7 @@ func awaitCommand(line *lineToKeeper, servers *finder, caught chan os.Signal) (*
 			return nil, err
 		}
 		catchSignalsOn(caught)
-		// A keeper that has gone shows at the next receipt.
-		_ = line.Send(socket)
+		_ = line.Send(instruction{Socket: socket})
 	}
 }
 

@@ -50,6 +50,10 @@ type Job struct {
 	// Layout's Workspace is an absolute path, or empty.
 	Layout  layout.Options
 	Command []string `json:"-"`
+	// Keeper is one that has been started for the command, or nil.
+	Keeper *Keeper `json:"-"`
+	// BinsOf is the folder of the workspace whose binaries come first. If it is "", the working directory tells.
+	BinsOf string `json:"-"`
 	// KeepPnP leaves Yarn's scripts and esbuild to Plug'n'Play.
 	KeepPnP bool
 	// Shared mounts in place for everyone to see, as is done anyway where namespaces are denied.
@@ -70,12 +74,8 @@ type Job struct {
 type brief struct {
 	Job
 	Stage stage
-
-	// The rest is for the keeper. Line is the descriptor that leads to the first process, and Socket
-	// that of the server to try first, if there is one.
-	Line   int           `json:",omitzero"`
-	Socket string        `json:",omitzero"`
-	Terms  control.Terms `json:",omitzero"`
+	// Line is the descriptor that leads from a keeper to the first process.
+	Line int `json:",omitzero"`
 }
 
 type stage string

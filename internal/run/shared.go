@@ -34,6 +34,7 @@ func runShared(job Job, warn func(string)) (syscall.WaitStatus, error) {
 			return runOnDisk(job, refusal, warn)
 		}
 	}
+	job.Keeper.Dismiss()
 	// One tree has to do for all workspaces.
 	job.Shared, job.Layout.For = true, ""
 	lease, err := attachShared(job)

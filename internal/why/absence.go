@@ -1,8 +1,6 @@
 package why
 
 import (
-	"os"
-
 	"pnpmount/internal/yarn"
 	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
@@ -10,7 +8,7 @@ import (
 
 // absence says why the tree does not hold a package.
 func (g *graph) absence(p *pnp.Package) string {
-	if isInstalled(p) {
+	if yarn.IsInstalledAt(pnp.ResolveVirtual(p.Location)) {
 		return "nothing in it needs this; --production and --workspace leave such packages out"
 	}
 	lockfile, err := yarnlock.Read(g.manifest.Dir())
@@ -21,13 +19,4 @@ func (g *graph) absence(p *pnp.Package) string {
 		return "Yarn installs it only for " + entry.Conditions
 	}
 	return "its files are missing; run `yarn install`"
-}
-
-func isInstalled(p *pnp.Package) bool {
-	location := pnp.ResolveVirtual(p.Location)
-	if at, isZipped := yarn.SplitAtZip(location + "/"); isZipped {
-		return at.Err == nil
-	}
-	_, err := os.Stat(location)
-	return err == nil
 }

@@ -30,3 +30,12 @@ func SplitAtZip(path string) (ZipPath, bool) {
 		}
 	}
 }
+
+// IsInstalledAt reports whether a package's zip or folder is there. location is not virtual.
+func IsInstalledAt(location string) bool {
+	if at, isZipped := SplitAtZip(location + "/"); isZipped {
+		return at.Err == nil
+	}
+	_, err := os.Stat(location)
+	return err == nil
+}

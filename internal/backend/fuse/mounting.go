@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
 
@@ -63,7 +65,13 @@ func (b *Backend) locate() ([]mounts.Mount, error) {
 
 // noteGone is for a mount that this process has not removed.
 func (b *Backend) noteGone(folder string) {
+	path := b.points[folder].Path
 	delete(b.points, folder)
+	// Unmounting leaves the folder. It is a run that removes it, having heard first that its workspace has gone.
+	if _, err := os.Lstat(path); b.presence != nil && folder != yarn.Modules && errors.Is(err, fs.ErrNotExist) {
+		b.host.Displaced()
+		return
+	}
 	b.placement = closed
 	b.host.Unmounted()
 }
