@@ -89,7 +89,7 @@ type FileSystem struct {
 	sources     sourceWatch
 	announcer   announcer
 	faults      faultLog
-	trimmer     trimmer
+	census      census
 	briefs      briefs
 
 	// topology is held for reading while a node's path is in use, and for writing while paths

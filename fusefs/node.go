@@ -40,6 +40,7 @@ const (
 	isModules         // a workspace's node_modules
 	isSource          // in a live directory's real folder
 	isWatched         // its real folder is, for the sake of watchers in the mount
+	isInCensus        // among the folders that may be pruned
 	isMadeUp          // for one caller, and in no tree
 )
 
@@ -170,7 +171,7 @@ func (n *node) OnForget() {
 	if n.flags.And(^isWatched)&isWatched != 0 {
 		n.mount.fs.sources.remove(n)
 	}
-	n.mount.fs.trimmer.noteForget()
+	n.mount.fs.census.noteForget()
 }
 
 func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
@@ -252,6 +253,7 @@ func (n *node) introduce(ctx context.Context, child *node, e *overlay.Entry, out
 		child = &node{mount: n.mount, content: e.Content(), mode: e.Mode, size: e.Size, mtime: e.Mtime.Unix()}
 		child.shown.Store(number)
 		n.NewInode(ctx, child, fs.StableAttr{Mode: e.Type(), Ino: number, Gen: f.numbers.generation(number)})
+		f.census.noteChild(n)
 	}
 	child.classify(e)
 	if e.IsDir() {
