@@ -267,7 +267,6 @@ linters:
             - pnpmount/internal/why$
             - golang.org/x/term
             - github.com/spf13/
-            - github.com/cpuguy83/go-md2man/v2
         # What judges pnpmount must not share its mistakes.
         black-box:
           list-mode: strict
