@@ -319,3 +319,21 @@ func TestATreeThatCameWithAContainersImageWorks(t *testing.T) {
 	u.wantOutput(container+"/project", "pnpmount run cat node_modules/zipped/lib/a.js; ls -A node_modules; cat node_modules/.vite/own", "edited .vite own")
 	u.wantChanges(container+"/project", "modified zipped/lib/a.js")
 }
+
+func TestARunsOwnInstallWithoutFUSEKeepsItsEditsAndEndsWithTheTreeBack(t *testing.T) {
+	t.Parallel()
+	for _, yarn := range testenv.Yarns {
+		t.Run(yarn, func(t *testing.T) {
+			t.Parallel()
+			u := newUserWithoutFUSE(t)
+			project := testenv.Install(t, "", testenv.Options{Yarn: yarn, Files: map[string]string{
+				"package.json": `{"dependencies": {"semver": "7.7.2"}}`,
+				// No look in the background has the time to see an edit that is made as the install begins.
+				"edit.cjs": `module.exports = {name: 'edit', factory: () => ({hooks: {
+					validateProject: () => require('fs').appendFileSync('node_modules/semver/index.js', '// edited')}})}`,
+			}})
+			const script = "YARN_PLUGINS=$YARN_PLUGINS\\;$PWD/edit.cjs yarn install >&2; tail -n 1 node_modules/semver/index.js"
+			wantText(t, u.inProject(project).Output(t, "pnpmount", "run", "sh", "-ec", script), "// edited")
+		})
+	}
+}

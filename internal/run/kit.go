@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"pnpmount/internal/backend"
 	"pnpmount/internal/base/shell"
 	"pnpmount/internal/sys/userdir"
 	"pnpmount/internal/yarn"
@@ -49,6 +50,13 @@ func (job Job) makeKit() (k kit, err error) {
 		Project: job.Project, Describe: describe, Enter: enter,
 		IsBeyondReach: !yarn.PinnedVersion(job.Project).LoadsPlugins(),
 	}
+	if job.Backend == backend.Disk {
+		gather, err := job.call(gathering)
+		if err != nil {
+			return k, err
+		}
+		k.plugin.Gather = &gather
+	}
 	files, err := k.plugin.Files()
 	if err != nil {
 		return k, err
@@ -77,8 +85,8 @@ func (job Job) call(s stage) (yarn.Call, error) {
 		name, value, _ := strings.Cut(variable, "=")
 		call.Env[name] = value
 	}
-	// A task runner may drop this, and a further run has to find the server of the one around it.
-	if state := os.Getenv("XDG_STATE_HOME"); state != "" && s == entering {
+	// A task runner may drop this, and the server has to be found.
+	if state := os.Getenv("XDG_STATE_HOME"); state != "" && s != startingEsbuild {
 		call.Env["XDG_STATE_HOME"] = state
 	}
 	return call, nil

@@ -87,6 +87,7 @@ const (
 
 	// The kit starts these.
 	describing      stage = "describe"
+	gathering       stage = "gather"
 	entering        stage = "enter"
 	startingEsbuild stage = "esbuild"
 	// This one is in esbuild's namespace.
@@ -173,6 +174,8 @@ func Continue(user Reporter) (code int, isInner bool) {
 		return user.Fail(b.execute(replaceProcess)), true
 	case describing:
 		return user.Fail(b.printTree(os.Stdout)), true
+	case gathering:
+		return user.Fail(server.Collect(b.Project, user.Warn)), true
 	case entering:
 		return user.finish(b.enter(user.Warn)), true
 	}

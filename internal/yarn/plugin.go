@@ -37,6 +37,8 @@ type Plugin struct {
 	Describe Call `json:"describe"`
 	// Enter takes the name of a tree and a command, and runs the command with that tree mounted.
 	Enter Call `json:"enter"`
+	// Gather is set for a tree of real files, which an install deletes. It keeps the edits to them first.
+	Gather *Call `json:"gather"`
 	// IsBeyondReach is set for a project whose Yarn loads no plugins.
 	IsBeyondReach bool `json:"-"`
 }

@@ -53,7 +53,7 @@ func scaleTrial(b *bench) []contender {
 func (b *bench) scaledContender(figures *scaled, size testenv.Size) contender {
 	project := testenv.Generate(b, size)
 	return func(s *scope) {
-		view := b.mount(s, project.Dir, "prlimit", "--nofile=256")
+		view := b.mount(s, b.warmZips(s, project), "prlimit", "--nofile=256")
 		figures.mount.add(view.took)
 		figures.mounted.add(view.peakMemory(s))
 		figures.reload.add(timeReload(s, project, view))

@@ -30,6 +30,12 @@ func warmed(samples *series, work func(*scope) float64) contender {
 	}
 }
 
+// warmZips puts a project's cache into the page cache, where the disk's tree is too. It returns the project's folder.
+func (b *bench) warmZips(s *scope, project *testenv.Project) string {
+	b.timeTar(s, project.Path(".yarn", "cache"))
+	return project.Dir
+}
+
 // firstAndWarm measures the first and the third run.
 func firstAndWarm(first, warm *series, work func() float64) {
 	first.add(work())
@@ -94,7 +100,7 @@ func bootTrial(b *bench) []contender {
 	}
 	return []contender{
 		func(s *scope) {
-			view := b.mount(s, project.Dir)
+			view := b.mount(s, b.warmZips(s, project))
 			firstAndWarm(first.series, warm.series, func() float64 { return boot(view.dir)(s) })
 		},
 		// The loader is given to Node directly, so that Yarn's own start is not counted.
@@ -119,7 +125,7 @@ func tarTrial(b *bench) []contender {
 	}
 	return []contender{
 		func(s *scope) {
-			view := b.mount(s, project.Dir)
+			view := b.mount(s, b.warmZips(s, project))
 			mounted.add(view.peakMemory(s))
 			firstAndWarm(first.series, warm.series, func() float64 { return b.timeTar(s, view.modules()) })
 			read.add(view.peakMemory(s))

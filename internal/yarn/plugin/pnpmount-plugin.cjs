@@ -93,10 +93,12 @@ function markInstalls({ Project }) {
       const mark = { project: this };
       installing.add(mark);
       try {
+        if (method === 'linkEverything' && isOurs(this)) trees.gather();
         return await original.apply(this, args);
       } finally {
         installing.delete(mark);
         trees.forget();
+        if (!isInstalling(this) && isOurs(this)) trees.awaitReturn();
       }
     };
   }

@@ -1,18 +1,26 @@
 // Asks pnpmount what its trees hold. The answers are described by the type Tree in plugin.go.
 'use strict';
 const { spawnSync } = require('child_process');
-const { describe } = require('./settings.json');
+const { describe, gather } = require('./settings.json');
 
 let mounted;
 const named = new Map();
 
-function ask(...args) {
-  const env = { ...process.env, ...describe.env };
-  const result = spawnSync(describe.path, args, { env, cwd: '/', encoding: 'utf8', maxBuffer: Infinity, stdio: ['ignore', 'pipe', 'pipe'] });
+function call(program, args) {
+  const env = { ...process.env, ...program.env };
+  const result = spawnSync(program.path, args, { env, cwd: '/', encoding: 'utf8', maxBuffer: Infinity, stdio: ['ignore', 'pipe', 'pipe'] });
   if (result.error) throw result.error;
   if (result.status !== 0) throw new Error(result.stderr.trim().replace(/^pnpmount: error: /, '') || `pnpmount was ended by ${result.signal}`);
-  return JSON.parse(result.stdout);
+  return result.stdout;
 }
+
+const ask = (...args) => JSON.parse(call(describe, args));
+
+// gather throws if the edits cannot be kept, and so stops the install that would delete them.
+exports.gather = () => gather && call(gather, []);
+
+// awaitReturn waits until a tree of real files has been written again.
+exports.awaitReturn = () => gather && exports.mounted();
 
 // mounted returns {tree} or {failure}. The tree is null once its run has ended or has given way.
 exports.mounted = () => {
