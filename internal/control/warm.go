@@ -156,7 +156,8 @@ func (s *Server) StartSibling(order Order) (socket string, err error) {
 // endIdle returns those that have ended.
 func endIdle(servers []Server) (ended []Status) {
 	for _, s := range servers {
-		if _, err := s.call(Request{Verb: EndIdle}); err == nil {
+		// It may exit before its answer is out.
+		if _, err := s.call(Request{Verb: EndIdle}); err == nil || errors.Is(err, ErrGone) {
 			s.awaitEnd(false, time.Now().Add(stopPatience))
 			s.Idle, s.Mountpoints = true, []string{}
 			ended = append(ended, s.Status)
