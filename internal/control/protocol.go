@@ -16,6 +16,7 @@
 //	attach      with [Terms]: answered once the tree is the project's, with a placement. Later ones
 //	            follow as further replies, and the run's problems as further requests
 //	lend        answered with a mount of each folder, as descriptors
+//	describe    answered with what Yarn's plugin has to know of the tree, once that is the project's
 //	end-idle    stops it unless it has a lease
 //	start       starts another warm server, for a run inside one of its own
 //
@@ -29,6 +30,7 @@
 package control
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -55,6 +57,7 @@ const (
 	StepAside Verb = "step-aside"
 	GiveWay   Verb = "give-way"
 	Lend      Verb = "lend"
+	Describe  Verb = "describe"
 	EndIdle   Verb = "end-idle"
 	Start     Verb = "start"
 	Gather    Verb = "gather"
@@ -88,8 +91,9 @@ type Reply struct {
 	Error   string  `json:"error,omitempty"`
 	Status  *Status `json:"status,omitempty"`
 
-	Welcome   *Welcome           `json:"welcome,omitempty"`
-	Placement *backend.Placement `json:"placement,omitempty"`
+	Welcome     *Welcome           `json:"welcome,omitempty"`
+	Placement   *backend.Placement `json:"placement,omitempty"`
+	Description json.RawMessage    `json:"description,omitempty"`
 	// Ending is the server's process id, in a lease's last reply, if it has stopped with that lease.
 	Ending int `json:"ending,omitempty"`
 	// Socket is that of the server which was started.

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"pnpmount/internal/backend"
+	"pnpmount/internal/project"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/procs"
 	"pnpmount/internal/sys/wire"
@@ -61,6 +63,7 @@ type WarmHandler interface {
 	// Admit takes a lease. After an error the run starts another server.
 	Admit(Terms) (*Guest, error)
 	Lend(folders []string) (descriptors []int, err error)
+	Describe() (json.RawMessage, error)
 	// EndIdle reports whether the server has stopped.
 	EndIdle() bool
 	Start(Order) (socket string, err error)
@@ -82,6 +85,8 @@ func answerWarm(conn *wire.End[Reply, Request], request Request, handler WarmHan
 		}
 	case request.Verb == Lend && len(request.Folders) <= wire.MaxDescriptors:
 		descriptors, err = handler.Lend(request.Folders)
+	case request.Verb == Describe:
+		reply.Description, err = handler.Describe()
 	case request.Verb == EndIdle:
 		if !handler.EndIdle() {
 			err = errInUse
@@ -151,6 +156,19 @@ func (s *Server) StartSibling(order Order) (socket string, err error) {
 	defer conn.Close()
 	reply, err := conn.Call(Request{Verb: Start, Order: &order}, planPatience)
 	return reply.Socket, err
+}
+
+// DescribeAt asks the warm server of a mount, if that has the tree for these options.
+func DescribeAt(mountpoint string, options layout.Options) (json.RawMessage, bool) {
+	table, _ := mounts.List()
+	top, isMounted := mounts.At(table, mountpoint)
+	for _, s := range WarmServers() {
+		if isMounted && s.Encloses([]mounts.Mount{top}) && s.PlannedFor == options.For && slices.Equal(s.Options, project.Flags(options)) {
+			reply, err := s.Await(Request{Verb: Describe})
+			return reply.Description, err == nil
+		}
+	}
+	return nil, false
 }
 
 // endIdle returns those that have ended.

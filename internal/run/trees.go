@@ -11,6 +11,7 @@ import (
 	"pnpmount/archive"
 	"pnpmount/internal/backend"
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/control"
 	"pnpmount/internal/project"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/yarn"
@@ -18,13 +19,16 @@ import (
 	"pnpmount/pnp"
 )
 
-// To Yarn's plugin, a tree's name is just a word to hand back. It is the tree's options, as JSON.
-
-// printTree answers the plugin. It plans the tree again, which gives the same one, so that a run whose
-// command never starts Yarn pays nothing.
+// printTree answers the plugin. Where no warm server can, it plans the tree again, which gives the same one.
 func (job Job) printTree(out io.Writer) error {
 	var tree *yarn.Tree
 	isNamed := len(job.Command) > 0
+	if !isNamed && !job.Shared {
+		if described, ok := control.DescribeAt(job.topModules(), job.Layout); ok {
+			_, err := out.Write(described)
+			return err
+		}
+	}
 	if isNamed || job.isMounted() {
 		var err error
 		if job, err = job.reopen(); err != nil {
@@ -41,11 +45,15 @@ func (job Job) isMounted() bool {
 	if job.Backend == backend.Disk {
 		return job.isOnDisk()
 	}
+	return mounts.IsMounted(job.topModules())
+}
+
+func (job Job) topModules() string {
 	top := job.Project
 	if workspace := job.Layout.Workspace; workspace != "" && !paths.Holds(top, workspace) {
 		top = workspace
 	}
-	return mounts.IsMounted(filepath.Join(top, yarn.Modules))
+	return filepath.Join(top, yarn.Modules)
 }
 
 // reopen reads the manifest for a stage that the plugin has started. If that has arguments, the first
@@ -69,37 +77,7 @@ func (job Job) describe() (*yarn.Tree, error) {
 	if err != nil {
 		return nil, err
 	}
-	described := &yarn.Tree{Homes: map[string]string{}, Others: map[string]string{}, LeftToPnP: []string{}}
-	for _, p := range job.Manifest.Packages() {
-		if home, isPresent := tree.Home(p.Locator); isPresent {
-			described.Homes[p.Locator.String()] = filepath.Join(tree.Dir(), home)
-		}
-	}
-	for _, workspace := range job.Manifest.Workspaces() {
-		switch fit := tree.Fit(workspace); {
-		case job.Shared && (fit == layout.LeftOut || fit != layout.Fits && job.Layout.For != ""):
-			described.LeftToPnP = append(described.LeftToPnP, workspace.String())
-		case !job.Shared && fit != layout.Fits:
-			name, err := json.Marshal(job.layoutFor(job.Manifest.Package(workspace), fit))
-			if err != nil {
-				return nil, err
-			}
-			described.Others[workspace.String()] = string(name)
-		}
-	}
-	return described, nil
-}
-
-// layoutFor returns the options of the tree that is planned for a workspace.
-func (job Job) layoutFor(workspace *pnp.Package, fit layout.Fit) layout.Options {
-	options := job.Layout
-	if options.Workspace == "" && fit != layout.LeftOut {
-		options.For = layout.WorkspaceAt(job.Manifest, workspace.Location)
-		return options
-	}
-	options.Workspace, options.For = workspace.Location, ""
-	options.KeepPaths = options.KeepPaths && paths.Holds(job.Project, workspace.Location)
-	return options
+	return project.Describe(job.Manifest, tree, job.Layout, job.Shared)
 }
 
 // needsOwnTree reports whether the workspace that the tree is planned for leads to a further instance

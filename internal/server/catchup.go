@@ -143,7 +143,7 @@ func (f *follower) planNext() (*plan, error) {
 		return nil, err
 	}
 	stamps.addFolders(tree)
-	return &plan{manifest, tree, options, read, stamps}, nil
+	return &plan{manifest: manifest, tree: tree, options: options, read: read, stamps: stamps}, nil
 }
 
 // locate returns where the project's folder is now.

@@ -8,6 +8,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"log"
 	"os"
@@ -61,6 +62,8 @@ type plan struct {
 	// read is from just before the manifest was.
 	read   time.Time
 	stamps stamps
+	// description is made on first use.
+	description atomic.Pointer[json.RawMessage]
 }
 
 // A Server serves one project.
@@ -170,7 +173,7 @@ func (s *Server) planFirst() (*plan, error) {
 		return nil, err
 	}
 	stamps.addFolders(tree)
-	first := &plan{manifest, tree, c.Layout, read, stamps}
+	first := &plan{manifest: manifest, tree: tree, options: c.Layout, read: read, stamps: stamps}
 	s.plan.Store(first)
 	return first, nil
 }

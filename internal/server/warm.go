@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"io"
 	"os"
@@ -13,6 +14,7 @@ import (
 	"pnpmount/internal/backend/fuse"
 	"pnpmount/internal/backend/fuse/holder"
 	"pnpmount/internal/control"
+	"pnpmount/internal/project"
 	"pnpmount/internal/sys/namespace"
 	"pnpmount/internal/sys/role"
 )
@@ -119,6 +121,27 @@ func (h warmHandler) Admit(terms control.Terms) (*control.Guest, error) {
 }
 
 func (h warmHandler) Lend(folders []string) ([]int, error) { return h.lender.Lend(folders) }
+
+func (h warmHandler) Describe() (json.RawMessage, error) {
+	s := h.server
+	// Yarn may have installed just before.
+	if !s.inbox.catchUp(s.stopping) {
+		return nil, errors.New("has no tree of the project as it is")
+	}
+	now := s.plan.Load()
+	if known := now.description.Load(); known != nil {
+		return *known, nil
+	}
+	tree, err := project.Describe(now.manifest, now.tree, now.options, false)
+	if err != nil {
+		return nil, err
+	}
+	description, err := json.Marshal(tree)
+	if err == nil {
+		now.description.Store((*json.RawMessage)(&description))
+	}
+	return description, err
+}
 
 func (h warmHandler) EndIdle() bool {
 	if !h.server.leases.expireIn(0) {
