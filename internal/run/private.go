@@ -8,11 +8,12 @@ import (
 	"syscall"
 
 	"pnpmount/internal/control"
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/namespace"
 	"pnpmount/internal/sys/wire"
 )
 
-// A Keeper is the process of one, which waits for its job.
+// A Keeper is a keeper's process, as the first process sees it.
 type Keeper struct {
 	line    *lineToKeeper
 	process *exec.Cmd
@@ -20,8 +21,14 @@ type Keeper struct {
 	failure error
 }
 
-// StartKeeper lets a run's keeper start up while the manifest is being read, which takes as long.
-func StartKeeper(command []string) *Keeper { return startKeeper(keeping, command) }
+// StartKeeper lets a run's keeper start up while the manifest is being read, which takes as long. It
+// returns nil where there is no FUSE.
+func StartKeeper(command []string) *Keeper {
+	if mounts.CheckDevice() != nil {
+		return nil
+	}
+	return startKeeper(keeping, command)
+}
 
 func startKeeper(first stage, command []string) *Keeper {
 	line, other, err := wire.Pair[instruction, report]()
@@ -61,7 +68,7 @@ func CheckNamespaces() error {
 
 func runPrivately(job Job, environ []string) (syscall.WaitStatus, error) {
 	if job.Keeper == nil {
-		job.Keeper = StartKeeper(job.Command)
+		job.Keeper = startKeeper(keeping, job.Command)
 	}
 	if job.Keeper.failure != nil {
 		return 0, job.Keeper.failure
