@@ -78,7 +78,8 @@ func (w *Watcher) Watch(folders map[string]bool) {
 		}
 	}
 	w.folders = folders
-	for folder := range folders {
+	// Parents come first. A folder that appears meanwhile is then either watched, or reported by its parent.
+	for _, folder := range slices.Sorted(maps.Keys(folders)) {
 		if _, known := w.polled[folder]; known {
 			continue
 		}
