@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -134,10 +135,14 @@ func (u *user) sh(dir, script string) string {
 	return u.command.Output(u.t, "sh", "-ec", `cd "$0"; `+script, dir)
 }
 
+// detectorsComplaint is what the race detector prints at each start where there is no /proc.
+var detectorsComplaint = regexp.MustCompile(`(?m)^==\d+==WARNING: reading executable name failed.*\n`)
+
 // try runs pnpmount, whatever comes of it.
 func (u *user) try(args ...string) testenv.Result {
 	u.t.Helper()
 	result := u.command.Run(u.t, "pnpmount", args...)
+	result.Stderr = detectorsComplaint.ReplaceAllString(result.Stderr, "")
 	if crashPattern.MatchString(result.Stderr) {
 		u.t.Errorf("pnpmount crashed: %s", result)
 	}
