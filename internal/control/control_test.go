@@ -109,3 +109,15 @@ func TestWhichServerAPathMeans(t *testing.T) {
 		}
 	}
 }
+
+func TestAnEndlessRequestIsCutOff(t *testing.T) {
+	l := listen(t)
+	go l.Serve(&counter{})
+	request := Request{Verb: GetStatus, Problem: strings.Repeat("x", 2*maxRequestBytes)}
+	if reply, err := connect(t, l).Call(request, time.Minute); !errors.Is(err, ErrGone) {
+		t.Errorf("the server has taken it: %+v, %v", reply, err)
+	}
+	if _, err := connect(t, l).Call(Request{Verb: GetStatus}, time.Minute); err != nil {
+		t.Errorf("the next request gives %v", err)
+	}
+}

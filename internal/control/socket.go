@@ -99,9 +99,14 @@ func (l *Listener) Close() {
 	_ = l.socket.Close()
 }
 
+// maxRequestBytes keeps a client that has gone wrong from filling the server's memory. The longest
+// request names 32 folders.
+const maxRequestBytes = 1 << 20
+
 func answer(socket *net.UnixConn, handler Handler) {
 	conn := wire.New[Reply, Request](socket)
 	defer conn.Close()
+	conn.LimitMessages(maxRequestBytes)
 	request, err := conn.Receive()
 	if err != nil {
 		return

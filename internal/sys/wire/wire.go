@@ -83,8 +83,15 @@ func (e *End[Out, In]) Send(message Out, descriptors ...int) error {
 	return err
 }
 
+// LimitMessages makes Receive fail with [ErrTooLong] once it has read so many bytes of one message.
+func (e *End[Out, In]) LimitMessages(bytes int) { e.input.limit = bytes }
+
+// ErrTooLong reports a message over the receiver's limit.
+var ErrTooLong = errors.New("the message is too long")
+
 // Receive waits for the next message.
 func (e *End[Out, In]) Receive() (message In, err error) {
+	e.input.count = 0
 	err = e.decoder.Decode(&message)
 	return message, err
 }
@@ -107,9 +114,14 @@ func CloseAll(descriptors []int) {
 type input struct {
 	socket      *net.UnixConn
 	descriptors []int
+	// count is how many bytes were read for the present message. A limit of 0 is none.
+	count, limit int
 }
 
 func (i *input) Read(data []byte) (int, error) {
+	if i.limit > 0 && i.count >= i.limit {
+		return 0, ErrTooLong
+	}
 	const bytesEach = 4
 	control := make([]byte, unix.CmsgSpace(MaxDescriptors*bytesEach))
 	size, controlSize, _, _, err := i.socket.ReadMsgUnix(data, control)
@@ -124,5 +136,6 @@ func (i *input) Read(data []byte) (int, error) {
 	if size == 0 {
 		return 0, io.EOF
 	}
+	i.count += size
 	return size, nil
 }
