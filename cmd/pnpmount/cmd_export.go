@@ -18,6 +18,7 @@ import (
 	"pnpmount/internal/export"
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/project"
+	"pnpmount/internal/project/freshness"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/layout"
 	"pnpmount/pnp"
@@ -92,6 +93,9 @@ func runExport(path, dest string, options layout.Options) error {
 	}
 	for _, warning := range files.Tree().Warnings() {
 		warn(warning)
+	}
+	if outdated := freshness.Warning(manifest); outdated != "" {
+		warn(outdated)
 	}
 	for _, second := range files.Tree().SecondCopies() {
 		warn(second.Message)

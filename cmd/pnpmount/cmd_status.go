@@ -70,6 +70,9 @@ func printStatus(s control.Status) {
 	for _, mountpoint := range s.Mountpoints {
 		say("  at       %s", mountpoint)
 	}
+	if s.PlannedFor != "" {
+		say("  for      %s", s.PlannedFor)
+	}
 	if s.Log != "" {
 		say("  log      %s", s.Log)
 	}

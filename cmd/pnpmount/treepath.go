@@ -81,11 +81,11 @@ func (f namedFile) mountedTree() (options layout.Options, isKnown bool) {
 	}
 	for dir := range paths.Ancestors(path) {
 		if m, found := mounts.At(table, dir); found {
-			flags, isKnown := control.OptionsOf(m)
+			owner, isKnown := control.OwnerOf(m)
 			parser := &cobra.Command{FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true}}
 			addTreeFlags(parser, &options, projectArg)
 			addModulesOnlyFlag(parser, &options)
-			err := parser.ParseFlags(flags)
+			err := parser.ParseFlags(owner.Options)
 			return options, isKnown && err == nil
 		}
 	}

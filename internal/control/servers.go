@@ -184,13 +184,22 @@ func FindInPlace(project string) (Server, bool) {
 
 // CallOwner sends a request to the server of a mount.
 func CallOwner(m mounts.Mount, request Request) error {
+	owner, found := OwnerOf(m)
+	if !found {
+		return errors.New("is another user's, or of an earlier release")
+	}
+	_, err := owner.call(request)
+	return err
+}
+
+// OwnerOf returns the living server of a mount. It finds only this user's.
+func OwnerOf(m mounts.Mount) (Server, bool) {
 	for _, r := range records() {
 		if r.PID != 0 && slices.ContainsFunc(r.Mounts, m.SharesServer) {
-			_, err := (&Server{Record: r}).call(request)
-			return err
+			return Server{Record: r}, true
 		}
 	}
-	return errors.New("is another user's, or of an earlier release")
+	return Server{}, false
 }
 
 // ResetAll has a project's servers show what its state folder holds now. It returns the errors of

@@ -46,6 +46,8 @@ type Terms struct {
 type Welcome struct {
 	Warnings     []string `json:"warnings"`
 	SecondCopies []string `json:"secondCopies"`
+	// Outdated warns of an install that the project has moved on from.
+	Outdated string `json:"outdated,omitempty"`
 }
 
 // A Guest is a run, as its server sees it.

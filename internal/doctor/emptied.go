@@ -43,7 +43,7 @@ func (p *subject) checkEmptied(c check, tree *layout.Tree) {
 		const shown = 5
 		slices.Sort(lacking)
 		c.add(Warning, "the mount in place lacks %s, perhaps after `git clean` or `rm -rf`; run %s to bring back what was deleted",
-			printable.Abridge(slices.Compact(lacking), shown), p.install)
+			printable.Abridge(slices.Compact(lacking), shown), p.Command)
 	}
 }
 

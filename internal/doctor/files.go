@@ -27,7 +27,7 @@ func (p *subject) checkFolders(c check) map[string][]string {
 	zipped, seen := map[string][]string{}, map[string]bool{}
 	isOptional := p.optionalPackages()
 	present := 0
-	for _, instance := range p.instances {
+	for _, instance := range p.Instances {
 		location := pnp.ResolveVirtual(instance.Location)
 		if seen[location] {
 			continue
@@ -47,11 +47,11 @@ func (p *subject) checkFolders(c check) map[string][]string {
 		case instance.DiscardFromLookup:
 			c.add(Warning, "the link %s leads to %s, which is missing; make that folder, or remove the dependency", instance.Locator.Name, location)
 		case instance.LinkType == pnp.Soft:
-			c.add(Problem, "%s is missing from %s; restore that folder, or remove the dependency and run %s", name(instance.Locator), location, p.install)
-		case p.lock == nil && !p.pnpm:
-			c.add(Warning, "%s is missing, and only yarn.lock could tell if it is for another platform; run %s", name(instance.Locator), p.install)
+			c.add(Problem, "%s is missing from %s; restore that folder, or remove the dependency and run %s", name(instance.Locator), location, p.Command)
+		case p.Lock == nil && !p.IsPnpm:
+			c.add(Warning, "%s is missing, and only yarn.lock could tell if it is for another platform; run %s", name(instance.Locator), p.Command)
 		case !isOptional(instance):
-			c.add(Problem, "%s is missing from %s; run %s", name(instance.Locator), location, p.install)
+			c.add(Problem, "%s is missing from %s; run %s", name(instance.Locator), location, p.Command)
 		}
 	}
 	c.otherwise("%s present", printable.Count(present, "package folder"))
@@ -60,7 +60,7 @@ func (p *subject) checkFolders(c check) map[string][]string {
 
 // optionalPackages returns the test for a package that only some platforms install.
 func (p *subject) optionalPackages() func(*pnp.Package) bool {
-	if p.pnpm {
+	if p.IsPnpm {
 		// Without pnpm's list of what it skipped, every absence is reported.
 		record, _ := textfile.Read(filepath.Join(p.Dir(), "node_modules", ".modules.yaml"), 64<<20)
 		_, skipped, _ := bytes.Cut(record, []byte("skipped"))
@@ -69,7 +69,7 @@ func (p *subject) optionalPackages() func(*pnp.Package) bool {
 		}
 	}
 	return func(instance *pnp.Package) bool {
-		entry, _ := p.lock.Entry(instance.Locator.Devirtualize().String())
+		entry, _ := p.Lock.Entry(instance.Locator.Devirtualize().String())
 		return entry.Conditions != ""
 	}
 }
@@ -100,7 +100,7 @@ func (p *subject) checkArchives(c check, zipped map[string][]string, progress fu
 	for i, zip := range zips {
 		switch err := faults[i]; {
 		case errors.Is(err, fs.ErrNotExist):
-			c.add(Problem, "%s is missing; run %s", zip, p.install)
+			c.add(Problem, "%s is missing; run %s", zip, p.Command)
 		case err != nil:
 			fault := yarn.ZipFault{
 				Location: filepath.Join(zip, zipped[zip][0]), Cause: err,

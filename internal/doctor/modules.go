@@ -31,7 +31,7 @@ func (p *subject) checkTree(r *Report) {
 	}
 	modules := r.check("modules")
 	// A tree knows the packages of other platforms only from yarn.lock.
-	if !isExplained && !p.pnpm {
+	if !isExplained && !p.IsPnpm {
 		for _, warning := range tree.Warnings() {
 			modules.add(Warning, "%s", warning)
 		}
@@ -59,7 +59,7 @@ func (p *subject) checkModules(c check, tree *layout.Tree) {
 			continue
 		}
 		switch err := inplace.Check(folder); {
-		case err != nil && p.pnpm:
+		case err != nil && p.IsPnpm:
 			// That is how pnpm installs, and so no fault.
 			c.add(Warning, "pnpm has filled %s, so `pnpmount run` and a mount in place are refused; mount a view, or export", folder)
 			return

@@ -8,20 +8,14 @@ import (
 
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/project"
+	"pnpmount/internal/project/freshness"
 	"pnpmount/internal/yarn"
 	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
 )
 
 // A subject is what the checks of one project share.
-type subject struct {
-	*pnp.Manifest
-	lock *yarnlock.Lockfile // nil if there is none to read
-	// instances leaves out the templates of virtual ones, which are never read.
-	instances []*pnp.Package
-	pnpm      bool
-	install   string // the command, quoted for a message
-}
+type subject struct{ freshness.Install }
 
 // CheckProject checks the project that holds path. progress is told of each archive
 // that has been read, by one goroutine at a time.
@@ -36,27 +30,9 @@ func (r *Report) CheckProject(path string, progress func(done, total int)) {
 		return
 	}
 	r.Project = m.Dir()
-	p := &subject{Manifest: m, install: "`yarn install`"}
-	for instance := range m.Walk() {
-		p.instances = append(p.instances, instance)
-	}
-	var lockErr error
-	p.lock, lockErr = yarnlock.Read(m.Dir())
-	if _, err := os.Stat(filepath.Join(m.Dir(), "pnpm-lock.yaml")); err == nil && (p.lock == nil || len(p.lock.Entries()) == 0) {
-		p.pnpm, p.install, p.lock, lockErr = true, "`pnpm install`", nil, nil
-	}
-
+	p := &subject{freshness.Read(m)}
 	p.checkManifest(r.check("manifest"))
-	fresh := r.check("freshness")
-	if errors.Is(lockErr, fs.ErrNotExist) {
-		fresh.add(Warning, "there is no yarn.lock to compare the install with; run `yarn install` to write one")
-	} else if lockErr != nil {
-		fresh.add(Problem, "%v", lockErr)
-	}
-	if linker, settings := yarn.ConfiguredLinker(m.Dir()); linker.FillsModules() && !p.pnpm {
-		fresh.add(Warning, "%s sets nodeLinker to %q, so the next install ends Plug'n'Play here; to stay, run `yarn config set nodeLinker pnp`", settings, linker)
-	}
-	p.checkFreshness(fresh)
+	p.checkFreshness(r.check("freshness"))
 	zipped := p.checkFolders(r.check("folders"))
 	p.checkArchives(r.check("archives"), zipped, progress)
 	p.checkTree(r)
@@ -84,10 +60,10 @@ func (r *Report) CheckProjectIfAny(dir string, progress func(done, total int)) {
 }
 
 func (p *subject) checkManifest(c check) {
-	for _, instance := range p.instances {
+	for _, instance := range p.Instances {
 		for _, d := range instance.Dependencies {
 			if d.Target != (pnp.Locator{}) && p.Package(d.Target) == nil {
-				c.add(Problem, "%s depends on %s, which has no entry; run %s to write it again", name(instance.Locator), name(d.Target), p.install)
+				c.add(Problem, "%s depends on %s, which has no entry; run %s to write it again", name(instance.Locator), name(d.Target), p.Command)
 			}
 		}
 	}
@@ -97,7 +73,29 @@ func (p *subject) checkManifest(c check) {
 	if _, err := resolver.ResolveToUnqualified(".", p.Dir()+"/package.json"); errors.Is(err, pnp.ErrDamagedManifest) {
 		c.add(Problem, "%v", err)
 	}
-	c.otherwise("%s lists %s, with those for other platforms, in %s", p.Files()[0], printable.Count(len(p.instances), "package"), printable.Count(len(p.Workspaces()), "workspace"))
+	c.otherwise("%s lists %s, with those for other platforms, in %s", p.Files()[0], printable.Count(len(p.Instances), "package"), printable.Count(len(p.Workspaces()), "workspace"))
+}
+
+func (p *subject) checkFreshness(c check) {
+	if errors.Is(p.LockError, fs.ErrNotExist) {
+		c.add(Warning, "there is no yarn.lock to compare the install with; run `yarn install` to write one")
+	} else if p.LockError != nil {
+		c.add(Problem, "%v", p.LockError)
+	}
+	if linker, settings := yarn.ConfiguredLinker(p.Dir()); linker.FillsModules() && !p.IsPnpm {
+		c.add(Warning, "%s sets nodeLinker to %q, so the next install ends Plug'n'Play here; to stay, run `yarn config set nodeLinker pnp`", settings, linker)
+	}
+	for _, difference := range p.Compare() {
+		if difference.Kind == freshness.Partial {
+			c.add(Warning, "%s", difference.Message)
+		} else {
+			c.add(Problem, "%s", difference.Message)
+		}
+	}
+	if p.Lock == nil || p.Lock.IsPartial() {
+		c.otherwise("the install has every dependency that the package.json files name")
+	}
+	c.otherwise("the install agrees with the package.json files and yarn.lock")
 }
 
 func name(l pnp.Locator) string { return yarnlock.Abridge(l.Devirtualize().String()) }

@@ -21,7 +21,7 @@ func (job Job) prepare(warn func(string)) (Job, []string) {
 		warn("the project's path has a colon, so its binaries cannot be put on PATH: " + err.Error())
 	}
 	environ := yarn.WithoutPnP(os.Environ(), bins)
-	if job.isForYarn {
+	if job.IsForYarn {
 		environ = yarn.ForScript(os.Environ(), bins)
 	}
 	if job.KeepPnP {

@@ -145,6 +145,9 @@ func (k *keeper) warn(warn func(string)) {
 	for _, warning := range k.lease.Warnings {
 		warn(warning)
 	}
+	if k.lease.Outdated != "" && !k.IsForYarn {
+		warn(k.lease.Outdated)
+	}
 	if !k.HasRootsTree {
 		for _, warning := range k.lease.SecondCopies {
 			warn(warning)

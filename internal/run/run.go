@@ -65,9 +65,8 @@ type Job struct {
 	// HasRootsTree is set for a workspace whose own tree would be the same. The root's second copies
 	// are no concern of its.
 	HasRootsTree bool
-
-	// isForYarn is set for a run that the plugin has started, whose environment is a script's.
-	isForYarn bool
+	// IsForYarn is set for a run that the plugin has started, whose environment is a script's.
+	IsForYarn bool
 }
 
 // A brief tells a process that [Run] has started what to do. Its arguments are the command.
@@ -132,7 +131,7 @@ func Run(job Job, warn func(string)) (syscall.WaitStatus, error) {
 	}
 	status, err := runPrivately(private.prepare(warn))
 	switch {
-	case errors.Is(err, errDenied) && job.isForYarn:
+	case errors.Is(err, errDenied) && job.IsForYarn:
 		return 0, errors.New("this workspace needs a tree of its own, and a further namespace is denied; start `pnpmount run` in its folder")
 	case errors.Is(err, errDenied):
 		return runShared(job, warn)

@@ -15,6 +15,7 @@ import (
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
 	"pnpmount/internal/project"
+	"pnpmount/internal/project/freshness"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/role"
 	"pnpmount/internal/yarn"
@@ -49,6 +50,9 @@ func runShared(job Job, warn func(string)) (syscall.WaitStatus, error) {
 
 // runInPlace runs the command, with further variables, on a tree that is there for everyone.
 func (job Job) runInPlace(warn func(string), variables ...string) (syscall.WaitStatus, error) {
+	if outdated := freshness.Warning(job.Manifest); outdated != "" {
+		warn(outdated)
+	}
 	job, environ := job.prepare(warn)
 	command, err := brief{Job: job}.process(executing, append(environ, variables...))
 	if err != nil {

@@ -104,6 +104,6 @@ func (job Job) enter(warn func(string)) (syscall.WaitStatus, error) {
 	} else if len(job.Command) == 0 {
 		return 0, errors.New("the plugin has named no command")
 	}
-	job.isForYarn, job.HasRootsTree = true, false
+	job.IsForYarn, job.HasRootsTree = true, false
 	return Run(job, warn)
 }

@@ -142,8 +142,7 @@ func (f *follower) planNext() (*plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	stamps.addFolders(tree)
-	return &plan{manifest: manifest, tree: tree, options: options, read: read, stamps: stamps}, nil
+	return newPlan(manifest, tree, options, read, stamps), nil
 }
 
 // locate returns where the project's folder is now.

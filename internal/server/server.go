@@ -25,6 +25,7 @@ import (
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
 	"pnpmount/internal/project"
+	"pnpmount/internal/project/freshness"
 	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/yarn"
 	"pnpmount/layout"
@@ -64,6 +65,14 @@ type plan struct {
 	stamps stamps
 	// description is made on first use.
 	description atomic.Pointer[json.RawMessage]
+	// outdated gives the warning for an install that is. The stamps cover what it reads.
+	outdated func() string
+}
+
+func newPlan(manifest *pnp.Manifest, tree *layout.Tree, options layout.Options, read time.Time, stamps stamps) *plan {
+	stamps.addFolders(tree)
+	outdated := sync.OnceValue(func() string { return freshness.Warning(manifest) })
+	return &plan{manifest: manifest, tree: tree, options: options, read: read, stamps: stamps, outdated: outdated}
 }
 
 // A Server serves one project.
@@ -172,8 +181,7 @@ func (s *Server) planFirst() (*plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	stamps.addFolders(tree)
-	first := &plan{manifest: manifest, tree: tree, options: c.Layout, read: read, stamps: stamps}
+	first := newPlan(manifest, tree, c.Layout, read, stamps)
 	s.plan.Store(first)
 	return first, nil
 }

@@ -55,6 +55,8 @@ func ServeWarm(order control.Order) error {
 }
 
 func (s *Server) openWarm(first *plan, config backend.Config) error {
+	// The first run is about to ask.
+	go first.outdated()
 	lender, err := fuse.OpenLender(s.holder, first.manifest, first.tree, config, host{s})
 	if err != nil {
 		return err
@@ -93,6 +95,9 @@ func (h warmHandler) Admit(terms control.Terms) (*control.Guest, error) {
 	if s.config.Warmth.Key == "" {
 		terms.Linger = 0
 	}
+	if isOnly {
+		s.forgetReports()
+	}
 	s.collect()
 	if !s.inbox.catchUp(s.stopping) {
 		// A new server tells the user why, or finds that all is well again.
@@ -103,7 +108,6 @@ func (h warmHandler) Admit(terms control.Terms) (*control.Guest, error) {
 	if isOnly {
 		// To its run, this is a new mount.
 		s.backend.Restore()
-		s.forgetReports()
 	}
 	placements, leave, err := h.lender.Join()
 	if err != nil {
@@ -111,6 +115,7 @@ func (h warmHandler) Admit(terms control.Terms) (*control.Guest, error) {
 		return nil, err
 	}
 	guest := &control.Guest{Welcome: s.welcome(), Placements: placements}
+	guest.Welcome.Outdated = s.plan.Load().outdated()
 	guest.Complain = func(problem string) { s.setComplaint(guest, problem) }
 	guest.Leave = func() bool {
 		leave()

@@ -1,4 +1,4 @@
-package doctor
+package freshness
 
 import (
 	"maps"
@@ -72,13 +72,13 @@ func matches(pattern, elements []string) bool {
 
 // compareWorkspaces holds the installed workspaces against the workspaces fields. files has the
 // package.json of each, by its folder.
-func (f freshness) compareWorkspaces(files map[string]*packagejson.File) {
+func (c *comparison) compareWorkspaces(files map[string]*packagejson.File) {
 	unlisted, added := map[string]bool{}, map[string]bool{}
 	for dir := range files {
-		unlisted[dir] = dir != f.Dir()
+		unlisted[dir] = dir != c.Dir()
 	}
 	// Without knowing every pattern, any report could be false.
-	knowsAll := len(files) == len(f.Workspaces())
+	knowsAll := len(files) == len(c.Workspaces())
 	for parent, file := range files {
 		g := parseGlobs(file.Workspaces)
 		if knowsAll = knowsAll && g.isExact; !g.isExact || len(g.included) == 0 {
@@ -93,17 +93,17 @@ func (f freshness) compareWorkspaces(files map[string]*packagejson.File) {
 			expand(parent, pattern, func(dir string) { added[dir] = added[dir] || !anyMatches(g.excluded, parent, dir) })
 		}
 	}
-	for _, l := range f.Workspaces() {
-		delete(added, f.Package(l).Location)
+	for _, l := range c.Workspaces() {
+		delete(added, c.Package(l).Location)
 	}
 	for _, dir := range slices.Sorted(maps.Keys(added)) {
 		if added[dir] {
-			f.stale("%s is a workspace that the last install did not have", dir)
+			c.stale("%s is a workspace that the last install did not have", dir)
 		}
 	}
 	for _, dir := range slices.Sorted(maps.Keys(unlisted)) {
 		if unlisted[dir] && knowsAll {
-			f.stale("%s was installed as a workspace, but no workspaces field lists it now", dir)
+			c.stale("%s was installed as a workspace, but no workspaces field lists it now", dir)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-package doctor
+package freshness
 
 import (
 	"errors"
@@ -14,11 +14,10 @@ import (
 	"pnpmount/pnp"
 )
 
-// freshness holds the manifest against the files that it was made from. It compares
-// content, because a checkout or a copy gives files any times at all.
-type freshness struct {
-	*subject
-	check
+// A comparison holds the manifest against the files that it was made from.
+type comparison struct {
+	Install
+	differences []Difference
 	// resolved gives the lockfile's resolution for a name and a plain range.
 	resolved map[[2]string]string
 	// overridden holds the names that the resolutions field may redirect.
@@ -28,42 +27,46 @@ type freshness struct {
 	said    map[string]bool
 }
 
-func (p *subject) checkFreshness(c check) {
-	if p.lock.IsPartial() {
-		withoutLock := *p
-		withoutLock.lock = nil
-		p = &withoutLock
+// Compare goes by content, because a checkout or a copy gives files any times at all. Without a whole
+// lockfile it finds only dependencies and workspaces that are missing.
+func (i Install) Compare() []Difference {
+	if i.Lock.IsPartial() {
+		i.Lock = nil
 	}
-	f := freshness{subject: p, check: c, resolved: map[[2]string]string{}, overridden: map[string]bool{}, partial: map[pnp.Locator]bool{}, said: map[string]bool{}}
-	if p.lock != nil {
-		f.indexDescriptors()
+	c := &comparison{Install: i, resolved: map[[2]string]string{}, overridden: map[string]bool{}, partial: map[pnp.Locator]bool{}, said: map[string]bool{}}
+	if c.Lock != nil {
+		c.indexDescriptors()
 	}
 	files := map[string]*packagejson.File{}
-	for _, l := range p.Workspaces() {
-		if file := f.workspace(p.Package(l)); file != nil {
-			files[p.Package(l).Location] = file
+	for _, l := range c.Workspaces() {
+		if file := c.workspace(c.Package(l)); file != nil {
+			files[c.Package(l).Location] = file
 		}
 	}
-	if !p.pnpm {
-		f.compareWorkspaces(files)
+	if !c.IsPnpm {
+		c.compareWorkspaces(files)
 	}
-	if p.lock == nil {
-		c.otherwise("the install has every dependency that the package.json files name")
-		return
+	if c.Lock != nil {
+		for _, instance := range c.Instances {
+			c.againstLockfile(instance)
+		}
 	}
-	for _, instance := range p.instances {
-		f.againstLockfile(instance)
-	}
-	c.otherwise("the install agrees with the package.json files and yarn.lock")
+	return c.differences
+}
+
+func (c *comparison) add(kind Kind, format string, args ...any) {
+	c.differences = append(c.differences, Difference{kind, fmt.Sprintf(format, args...)})
 }
 
 // stale reports a difference once, although each virtual instance shows it.
-func (f freshness) stale(format string, args ...any) {
-	if message := fmt.Sprintf(format, args...); !f.said[message] {
-		f.said[message] = true
-		f.add(Problem, "%s; run %s", message, f.install)
+func (c *comparison) stale(format string, args ...any) {
+	if message := fmt.Sprintf(format, args...); !c.said[message] {
+		c.said[message] = true
+		c.add(Outdated, "%s; run %s", message, c.Command)
 	}
 }
+
+func name(l pnp.Locator) string { return yarnlock.Abridge(l.Devirtualize().String()) }
 
 // plain drops what Yarn adds to a range when it records it.
 func plain(versions string) string {
@@ -80,39 +83,39 @@ func isPlainRange(versions string) bool {
 	return !strings.ContainsAny(versions, ":/") && !strings.HasSuffix(versions, ".tgz") && !strings.HasSuffix(versions, ".tar.gz")
 }
 
-func (f freshness) indexDescriptors() {
-	for _, entry := range f.lock.Entries() {
+func (c *comparison) indexDescriptors() {
+	for _, entry := range c.Lock.Entries() {
 		for _, descriptor := range entry.Descriptors() {
 			name, versions := yarnlock.Split(descriptor)
 			key := [2]string{name, plain(versions)}
 			// A range with parameters means something else to each dependent.
-			if f.resolved[key] = entry.Resolution; strings.Contains(versions, "::") {
-				f.resolved[key] = ""
+			if c.resolved[key] = entry.Resolution; strings.Contains(versions, "::") {
+				c.resolved[key] = ""
 			}
 		}
 	}
 }
 
 // workspace returns its package.json, if that can be read.
-func (f freshness) workspace(w *pnp.Package) *packagejson.File {
+func (c *comparison) workspace(w *pnp.Package) *packagejson.File {
 	path := filepath.Join(w.Location, "package.json")
 	file, err := packagejson.Read(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		f.stale("the install has the workspace %s, but %s is gone", w.Locator.Name, path)
+		c.stale("the install has the workspace %s, but %s is gone", w.Locator.Name, path)
 		return nil
 	} else if err != nil {
-		f.add(Problem, "%v; correct the file and run %s", err, f.install)
+		c.add(Unreadable, "%v; correct the file and run %s", err, c.Command)
 		return nil
 	}
-	if !f.pnpm && file.Name != "" && file.Name != w.Locator.Name {
-		f.stale("%s names the workspace %s, but the install still calls it %s", path, file.Name, w.Locator.Name)
+	if !c.IsPnpm && file.Name != "" && file.Name != w.Locator.Name {
+		c.stale("%s names the workspace %s, but the install still calls it %s", path, file.Name, w.Locator.Name)
 	}
-	if w.Location == f.Dir() {
-		f.resolutions(path, file.Resolutions)
+	if w.Location == c.Dir() {
+		c.resolutions(path, file.Resolutions)
 	}
-	f.partial[w.Locator] = f.isFocusedAway(w, file)
-	if f.partial[w.Locator] {
-		f.add(Warning, "%s is installed in part, as after `yarn workspaces focus`; run %s if you need all of it", w.Locator.Name, f.install)
+	c.partial[w.Locator] = c.isFocusedAway(w, file)
+	if c.partial[w.Locator] {
+		c.add(Partial, "%s is installed in part, as after `yarn workspaces focus`; run %s if you need all of it", w.Locator.Name, c.Command)
 	}
 
 	declared := map[string][]string{}
@@ -121,14 +124,14 @@ func (f freshness) workspace(w *pnp.Package) *packagejson.File {
 			declared[name] = append(declared[name], plain(versions))
 		}
 	}
-	if entry, ok := f.lock.Entry(w.Locator.String()); ok {
-		f.compareRanges(path, declared, entry)
-		f.comparePeers(path, file, entry)
+	if entry, ok := c.Lock.Entry(w.Locator.String()); ok {
+		c.compareRanges(path, declared, entry)
+		c.comparePeers(path, file, entry)
 		return file
 	}
 	for _, name := range slices.Sorted(maps.Keys(declared)) {
-		if _, ok := w.Dependency(name); !ok && !f.partial[w.Locator] {
-			f.stale("%s asks for %s, which the install lacks", path, name)
+		if _, ok := w.Dependency(name); !ok && !c.partial[w.Locator] {
+			c.stale("%s asks for %s, which the install lacks", path, name)
 		}
 	}
 	return file
@@ -136,7 +139,7 @@ func (f freshness) workspace(w *pnp.Package) *packagejson.File {
 
 // isFocusedAway reports whether a workspace has none of its dependencies, or none of
 // its devDependencies, while the project is otherwise installed.
-func (f freshness) isFocusedAway(w *pnp.Package, file *packagejson.File) bool {
+func (c *comparison) isFocusedAway(w *pnp.Package, file *packagejson.File) bool {
 	count := func(fields ...map[string]string) (present, absent int) {
 		for _, field := range fields {
 			for name := range field {
@@ -154,55 +157,55 @@ func (f freshness) isFocusedAway(w *pnp.Package, file *packagejson.File) bool {
 	present, absent := count(file.Dependencies, file.OptionalDependencies)
 	devPresent, devAbsent := count(onlyDev)
 	if absent > 0 {
-		return present+devPresent == 0 && len(f.Workspaces()) > 1
+		return present+devPresent == 0 && len(c.Workspaces()) > 1
 	}
 	return devAbsent > 0 && devPresent == 0
 }
 
-func (f freshness) compareRanges(path string, declared map[string][]string, entry yarnlock.Entry) {
+func (c *comparison) compareRanges(path string, declared map[string][]string, entry yarnlock.Entry) {
 	locked := entry.Dependencies()
 	for _, name := range slices.Sorted(maps.Keys(declared)) {
 		if versions, ok := locked[name]; !ok {
-			f.stale("%s asks for %s, which yarn.lock lacks", path, name)
+			c.stale("%s asks for %s, which yarn.lock lacks", path, name)
 		} else if !slices.Contains(declared[name], plain(versions)) {
-			f.stale("%s asks for %s@%s, but the last install was for %s", path, name, declared[name][len(declared[name])-1], plain(versions))
+			c.stale("%s asks for %s@%s, but the last install was for %s", path, name, declared[name][len(declared[name])-1], plain(versions))
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(locked)) {
 		if declared[name] == nil {
-			f.stale("%s no longer asks for %s, which yarn.lock still has", path, name)
+			c.stale("%s no longer asks for %s, which yarn.lock still has", path, name)
 		}
 	}
 }
 
-func (f freshness) comparePeers(path string, file *packagejson.File, entry yarnlock.Entry) {
+func (c *comparison) comparePeers(path string, file *packagejson.File, entry yarnlock.Entry) {
 	locked := entry.PeerDependencies()
 	if !slices.Equal(slices.Sorted(maps.Keys(locked)), slices.Sorted(maps.Keys(file.PeerDependencies))) {
-		f.stale("the peerDependencies of %s are not those in yarn.lock", path)
+		c.stale("the peerDependencies of %s are not those in yarn.lock", path)
 	}
 }
 
 // resolutions checks the patterns that name no range. The others may match nothing.
-func (f freshness) resolutions(path string, patterns map[string]string) {
+func (c *comparison) resolutions(path string, patterns map[string]string) {
 	patternsFor := map[string]int{}
 	for pattern := range patterns {
 		patternsFor[lastName(pattern)]++
 	}
 	for _, pattern := range slices.Sorted(maps.Keys(patterns)) {
 		target := lastName(pattern)
-		f.overridden[target] = true
+		c.overridden[target] = true
 		versions := plain(patterns[pattern])
-		_, locked := f.resolved[[2]string{target, versions}]
+		_, locked := c.resolved[[2]string{target, versions}]
 		// Of several patterns for one name, an earlier one may hide this.
-		if locked || f.lock == nil || !isPlainRange(versions) || patternsFor[target] > 1 {
+		if locked || c.Lock == nil || !isPlainRange(versions) || patternsFor[target] > 1 {
 			continue
 		}
-		if slices.ContainsFunc(f.instances, func(p *pnp.Package) bool {
+		if slices.ContainsFunc(c.Instances, func(p *pnp.Package) bool {
 			d, _ := p.Dependency(target)
 			isMeant := pattern == target || pattern == p.Locator.Name+"/"+target && !slices.Contains(p.Peers, target)
 			return isMeant && d.Target.Name == target && strings.HasPrefix(d.Target.Devirtualize().Reference, "npm:")
 		}) {
-			f.stale("%s resolves %s to %s, which yarn.lock lacks", path, target, patterns[pattern])
+			c.stale("%s resolves %s to %s, which yarn.lock lacks", path, target, patterns[pattern])
 		}
 	}
 }
@@ -218,25 +221,25 @@ func lastName(pattern string) string {
 	return name
 }
 
-func (f freshness) againstLockfile(instance *pnp.Package) {
+func (c *comparison) againstLockfile(instance *pnp.Package) {
 	l := instance.Locator.Devirtualize()
-	entry, ok := f.lock.Entry(l.String())
+	entry, ok := c.Lock.Entry(l.String())
 	if !ok {
-		f.stale("the install has %s, which yarn.lock lacks", name(l))
+		c.stale("the install has %s, which yarn.lock lacks", name(l))
 		return
 	}
 	// A workspace's virtual instances may do without its devDependencies.
-	mayLack := f.partial[l] || l != instance.Locator && strings.HasPrefix(l.Reference, "workspace:")
+	mayLack := c.partial[l] || l != instance.Locator && strings.HasPrefix(l.Reference, "workspace:")
 	locked := entry.Dependencies()
 	for _, dependency := range slices.Sorted(maps.Keys(locked)) {
 		d, ok := instance.Dependency(dependency)
 		if !ok && !mayLack {
-			f.stale("yarn.lock gives %s the dependency %s, which the install lacks", name(l), dependency)
+			c.stale("yarn.lock gives %s the dependency %s, which the install lacks", name(l), dependency)
 		}
 		versions, got := plain(locked[dependency]), d.Target.Devirtualize()
-		want, isLocked := f.resolved[[2]string{dependency, versions}]
+		want, isLocked := c.resolved[[2]string{dependency, versions}]
 		// A peer comes from the dependent.
-		if !ok || f.overridden[dependency] || slices.Contains(instance.Peers, dependency) {
+		if !ok || c.overridden[dependency] || slices.Contains(instance.Peers, dependency) {
 			continue
 		}
 		isPatched := strings.HasPrefix(got.Reference, "patch:")
@@ -244,9 +247,9 @@ func (f freshness) againstLockfile(instance *pnp.Package) {
 		isYarnsPatch := isPatched && strings.Contains(got.Reference, "builtin<")
 		switch isOther := want != "" && want != got.String(); {
 		case isPlainRange(versions) && (!isLocked || isOther && isPatched && !isYarnsPatch):
-			f.stale("%s asks for %s@%s and has %s, as by a resolution that package.json no longer has", name(l), dependency, versions, name(got))
+			c.stale("%s asks for %s@%s and has %s, as by a resolution that package.json no longer has", name(l), dependency, versions, name(got))
 		case isOther && !isPatched:
-			f.stale("yarn.lock gives %s the dependency %s, but the install gives it %s", name(l), want, name(got))
+			c.stale("yarn.lock gives %s the dependency %s, but the install gives it %s", name(l), want, name(got))
 		}
 	}
 }
