@@ -196,7 +196,7 @@ linters:
             - pnpmount/archive$
             - pnpmount/pnp$
             - pnpmount/layout$
-            - pnpmount/internal/overlay/state$
+            - pnpmount/internal/overlay
             - pnpmount/internal/project
             - pnpmount/internal/backend
             - pnpmount/internal/control$

@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"pnpmount/internal/overlay/state"
 	"pnpmount/internal/sys/nofollow"
@@ -51,6 +52,10 @@ func Reset(store *state.Store, manifest *pnp.Manifest, names []string) ([]string
 		}
 		return nil
 	})
+	if err == nil && slices.ContainsFunc(discards, func(d discard) bool { return kindOf(d.key) != modulesLayer }) {
+		// Any of them may hold what was discarded.
+		err = expireBundles(store, func(string, time.Time) bool { return true })
+	}
 	slices.Sort(discarded)
 	return slices.Compact(discarded), err
 }

@@ -114,6 +114,7 @@ func (f *follower) show(next *plan) {
 	if before := f.Tree().Project(); before != next.tree.Project() {
 		f.log.Print("following the project to ", printable.Line(next.tree.Project()))
 	}
+	f.expireBundles(next)
 	f.backend.Update(next.manifest, next.tree)
 	f.plan.Store(next)
 	warnings := next.tree.Warnings()

@@ -200,6 +200,7 @@ func (s *Server) open(first *plan) (err error) {
 			return err
 		}
 	}
+	s.expireBundles(first)
 	if c.Backend.Here() == backend.Disk && c.CanUseDisk() {
 		return s.openOnDisk(first, config)
 	}
