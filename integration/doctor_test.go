@@ -132,10 +132,16 @@ func TestDoctorFindsWhatRefusesAMount(t *testing.T) {
 	needRoot(t)
 	u, project := newUser(t), testenv.Fabricate(t, testenv.Package{Name: "a"})
 	lone := filepath.Join(u.tempDir(), "view")
-	u.sh(project.Base, "mkdir "+lone+"; chown -R nobody: . "+lone+" "+u.stateHome)
-	for restriction, cure := range map[string]string{"--no-new-privs": "has no_new_privs", "--bounding-set=-sys_admin": "--cap-add SYS_ADMIN"} {
+	const nobody, nameless = "65534", "54321"
+	for _, fault := range []struct{ user, restriction, cure string }{
+		{nobody, "--no-new-privs", "has no_new_privs"},
+		{nobody, "--bounding-set=-sys_admin", "--cap-add SYS_ADMIN"},
+		{nameless, "--", "add one to /etc/passwd"},
+	} {
+		cure := fault.cure
+		u.sh(project.Base, "mkdir -p "+lone+"; chown -R "+fault.user+":"+fault.user+" . "+lone+" "+u.stateHome)
 		restricted := func(args ...string) testenv.Result {
-			setpriv := []string{"--reuid=65534", "--regid=65534", "--clear-groups", restriction, "pnpmount"}
+			setpriv := []string{"--reuid=" + fault.user, "--regid=" + fault.user, "--clear-groups", fault.restriction, "pnpmount"}
 			return u.in(project.Dir).Run(t, "setpriv", append(setpriv, args...)...)
 		}
 		wantRefusal(t, restricted(".", "../view"), 4, cure, "`pnpmount run`")

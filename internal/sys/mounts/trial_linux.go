@@ -95,6 +95,8 @@ func likelyCure(cause error) string {
 	mayGainAdmin, _ := unix.PrctlRetInt(unix.PR_CAPBSET_READ, unix.CAP_SYS_ADMIN, 0, 0, 0)
 	_, noProfile := os.Stat(helperProfile)
 	switch {
+	case strings.Contains(cause.Error(), "could not determine username"):
+		return fmt.Sprintf("fusermount3 needs a name for the user %d; add one to /etc/passwd", os.Getuid()) + orRun
 	case noNewPrivileges == 1:
 		return "this process has no_new_privs, which takes fusermount3's setuid bit away; " +
 			"start it without NoNewPrivileges or --security-opt no-new-privileges" + orRun
