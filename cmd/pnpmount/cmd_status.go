@@ -59,6 +59,9 @@ func printStatus(s control.Status) {
 	if s.IsOnDisk() {
 		about = append(about, "disk")
 	}
+	if s.ForRuns {
+		about = append(about, "for runs")
+	}
 	about = append(about, s.Options...)
 	if s.Idle {
 		about = append(about, "idle")
@@ -72,6 +75,9 @@ func printStatus(s control.Status) {
 	}
 	if s.PlannedFor != "" {
 		say("  for      %s", s.PlannedFor)
+	}
+	for _, run := range s.Runs {
+		say("  run      %s", run)
 	}
 	if s.Log != "" {
 		say("  log      %s", s.Log)

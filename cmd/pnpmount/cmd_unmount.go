@@ -22,7 +22,7 @@ func newUnmountCommand() *cobra.Command {
 		Long: `Unmount a mountpoint, or a project's mounts in place, or else the project's views. For a project it
 also ends the servers that "pnpmount run" has left idle.
 
-A mount that is in use stays, and the processes that hold it are named.`,
+A mount that is in use, also by a run, stays, and the processes that hold it are named.`,
 		Example:           "  pnpmount unmount /mnt/nm\n  pnpmount unmount --lazy .",
 		Args:              takes(cobra.ExactArgs(1)),
 		ValidArgsFunction: completeMountpoints,

@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"slices"
@@ -10,10 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"pnpmount/internal/backend"
 	"pnpmount/internal/base/printable"
-	"pnpmount/internal/control"
-	"pnpmount/internal/project"
 )
 
 // mountVerb may be typed before the project, since every other command has a verb.
@@ -81,32 +77,4 @@ func wrongFlag(cmd *cobra.Command, commandLine []string, err error) error {
 		}
 	}
 	return wrongUsage(cmd, withLikelyFlag(cmd, err))
-}
-
-type runFunc = func(*cobra.Command, []string) error
-
-// namingTheProject rewords the refusal of a second mount in place. The back end knows only the first
-// folder that it found taken, which may be any workspace's.
-func namingTheProject(mount runFunc) runFunc {
-	return func(cmd *cobra.Command, args []string) error {
-		refusal := mount(cmd, args)
-		places := withoutVerb(args)
-		if !errors.Is(refusal, backend.ErrMounted) || len(places) != 1 {
-			return refusal
-		}
-		manifest, err := project.Open(places[0])
-		if err != nil {
-			return refusal
-		}
-		first, found := control.FindInPlace(manifest.Dir())
-		if !found {
-			return refusal
-		}
-		flags := ""
-		if len(first.Options) > 0 {
-			flags = ", with " + strings.Join(first.Options, " ")
-		}
-		return fmt.Errorf("%s is %w in place%s; to mount it anew, first run: pnpmount unmount %s",
-			first.Project, backend.ErrMounted, flags, printable.Word(first.Project))
-	}
 }

@@ -11,7 +11,6 @@ func newRootCommand(args []string) *cobra.Command {
 	root.SuggestionsMinimumDistance = 2
 	root.SetVersionTemplate("pnpmount {{.Version}}\n")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return wrongFlag(cmd, args, err) })
-	root.RunE = namingTheProject(root.RunE)
 	runCommand := newRunCommand()
 	runCommand.PreRunE = leaveView
 	root.AddCommand(

@@ -19,7 +19,7 @@ type counter struct {
 
 func (*counter) Status() Status { return Status{Project: "/p"} }
 
-func (c *counter) Attach() (func(), bool) {
+func (c *counter) Attach(string) (func(), bool) {
 	c.leases.Add(1)
 	return func() { c.leases.Add(-1) }, true
 }

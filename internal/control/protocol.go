@@ -6,8 +6,9 @@
 //	status      the server's [Status]
 //	reset       answered once its mounts show what the state folder now holds
 //	stop        answered once it has unmounted and tidied up
-//	attach      makes the connection a lease. When the client closes its side, the server closes
-//	            its own: at once, or after stopping if it exists for its leases and has no other
+//	attach      makes the connection a lease, which the status lists by the run's name. When the
+//	            client closes its side, the server closes its own: at once, or after stopping if it
+//	            exists for its leases and has no other
 //	step-aside  from a run's server to the one whose mounts lie beneath its own, during an install
 //	give-way    likewise
 //
@@ -73,6 +74,8 @@ type Request struct {
 	// Installer is the id of the process to give way to.
 	Installer int `json:"installer,omitempty"`
 
+	// Run says who attaches, in words for the user.
+	Run     string   `json:"run,omitempty"`
 	Terms   *Terms   `json:"terms,omitempty"`
 	Folders []string `json:"folders,omitempty"`
 	// Order is for the server to start.
@@ -124,6 +127,8 @@ type Status struct {
 	PlannedFor string `json:"plannedFor,omitempty"`
 	// ForRuns is set for a mount in place that ends with the last of the runs which share it.
 	ForRuns bool `json:"forRuns"`
+	// Runs names those that use a mount in place, which would take their tree along.
+	Runs []string `json:"runs,omitempty"`
 	// Idle is set for a warm server that no run is using.
 	Idle bool   `json:"idle"`
 	Log  string `json:"log"`

@@ -146,17 +146,28 @@ func (s *Server) call(request Request) (Reply, error) {
 	return conn.Call(request, mounts.Patience)
 }
 
-// Attach returns a lease on the server.
-func (s *Server) Attach() (*Conn, error) {
+// Attach returns a lease on the server, for the run of a command.
+func (s *Server) Attach(command string) (*Conn, error) {
+	run := fmt.Sprintf("%s (pid %d)", filepath.Base(command), os.Getpid())
 	conn, err := s.Dial()
 	if err != nil {
 		return nil, err
 	}
-	if _, err := conn.Call(Request{Verb: Attach}, mounts.Patience); err != nil {
+	if _, err := conn.Call(Request{Verb: Attach, Run: run}, mounts.Patience); err != nil {
 		conn.Close()
 		return nil, err
 	}
 	return conn, nil
+}
+
+// Users names the runs that the server has now, for a message. It is "" if there are none.
+func (s *Server) Users() string {
+	const shown = 3
+	reply, err := s.call(Request{Verb: GetStatus})
+	if err != nil || reply.Status == nil {
+		return ""
+	}
+	return printable.Abridge(reply.Status.Runs, shown)
 }
 
 // Explain puts an error of the protocol into words for the user.

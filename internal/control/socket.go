@@ -27,7 +27,7 @@ type Handler interface {
 	StepAside()
 	GiveWay(installer int)
 	// Attach takes a lease, unless the server is stopping. release returns once it has taken effect.
-	Attach() (release func(), ok bool)
+	Attach(run string) (release func(), ok bool)
 }
 
 // A Listener is a server's socket.
@@ -132,7 +132,7 @@ func answer(socket *net.UnixConn, handler Handler) {
 		handler.GiveWay(request.Installer)
 	case request.Verb == Attach:
 		var ok bool
-		if release, ok = handler.Attach(); !ok {
+		if release, ok = handler.Attach(request.Run); !ok {
 			return
 		}
 	default:

@@ -6,11 +6,13 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
 
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/project"
 	"pnpmount/internal/project/inplace"
 	"pnpmount/internal/sys/mounts"
@@ -73,6 +75,10 @@ func Unmount(path string, lazy bool) (ended []Status, err error) {
 	probeAll(chosen)
 	for _, s := range chosen {
 		lazy := lazy || s.State == mounts.Dead
+		if len(s.Runs) > 0 && !lazy {
+			return ended, fmt.Errorf("%w: the tree in %s is that of the run of %s\n  let it end, or take its tree now with: pnpmount unmount --lazy %s",
+				mounts.ErrBusy, s.Project, strings.Join(s.Runs, ", and of "), printable.Word(s.Project))
+		}
 		// All or none: find out before the first one goes.
 		if len(s.seen) > 1 && !lazy {
 			if err := mounts.CheckIdle(s.seen); err != nil {

@@ -34,8 +34,7 @@ type diskRun struct {
 	refusal string
 
 	server control.Server
-	// lease is nil for a tree that stays without one.
-	lease *control.Conn
+	lease  *control.Conn
 }
 
 // runOnDisk takes nil for a refusal if the disk is the user's choice, or is in use already.
@@ -56,7 +55,11 @@ func runOnDisk(job Job, refusal error, warn func(string)) (syscall.WaitStatus, e
 	if err != nil {
 		return 0, err
 	}
+	wanted := r.Layout.For
 	r.Layout.For = r.server.PlannedFor
+	if wanted != "" && r.server.PlannedFor == "" {
+		r.warnOfCopies(wanted, warn, r.whyRootsTree)
+	}
 	status, err := r.runInPlace(warn, enclosingVariable+"="+os.Getenv(enclosingVariable)+"\n"+r.server.Socket)
 
 	// No write was refused, so this is where its writer hears of one that has gone astray.
@@ -68,6 +71,13 @@ func runOnDisk(job Job, refusal error, warn func(string)) (syscall.WaitStatus, e
 		}
 	}
 	return status, err
+}
+
+func (r *diskRun) whyRootsTree(string) string {
+	if r.server.ForRuns {
+		return "since the run around this one has the root's tree; start this one by itself"
+	}
+	return "since the mount in place has the root's tree; first run `pnpmount unmount " + printable.Word(r.Project) + "`"
 }
 
 // join returns once the tree is in place and whole, with the problems that are not the run's doing.
@@ -83,7 +93,9 @@ func (r *diskRun) join() (known []string, err error) {
 		case conflict == "":
 			return r.settle()
 		case !hasWaited:
-			r.warn("waiting for the other runs in this project to end: without FUSE there is one tree, and theirs " + conflict)
+			r.warn("waiting for the other runs in this project to end: " + cmp.Or(r.server.Users(), "they are ending") +
+				"\n  on the disk there is one tree, and theirs " + conflict +
+				"\n  runs with the same flags never wait if you first mount the project in place, with `pnpmount .`")
 		}
 		for waitedFor := r.server.Socket; r.server.Socket == waitedFor; r.server, _ = control.FindOnDisk(r.Project) {
 			time.Sleep(pause)
@@ -110,11 +122,11 @@ func (r *diskRun) attach() (isNew bool, conflict string, err error) {
 			isNew = true
 			continue
 		}
-		if conflict, err := r.conflict(); conflict != "" || err != nil || !r.server.ForRuns {
+		if conflict, err := r.conflict(); conflict != "" || err != nil {
 			return false, conflict, err
 		}
 		// One whose last run has just ended answers by ending too.
-		if r.lease, err = r.server.Attach(); err == nil {
+		if r.lease, err = r.server.Attach(r.Command[0]); err == nil {
 			return isNew, "", nil
 		} else if !errors.Is(err, control.ErrGone) {
 			return false, "", r.server.Explain(err)
@@ -142,7 +154,7 @@ func (r *diskRun) conflict() (string, error) {
 	case conflict == "" || canWait:
 		return conflict, nil
 	case s.ForRuns:
-		return "", fmt.Errorf("%s is %w by the run around this one, whose tree %s; without FUSE there is one tree, so start the two one after the other",
+		return "", fmt.Errorf("%s is %w by the run around this one, whose tree %s; on the disk there is one tree, so start the two one after the other",
 			r.Project, backend.ErrMounted, conflict)
 	}
 	return "", fmt.Errorf("%s is %w in place, and that tree %s; use the same flags, or: pnpmount unmount %s",

@@ -37,6 +37,7 @@ func runShared(job Job, warn func(string)) (syscall.WaitStatus, error) {
 	}
 	job.Keeper.Dismiss()
 	// One tree has to do for all workspaces.
+	workspace := job.Layout.For
 	job.Shared, job.Layout.For = true, ""
 	lease, err := attachShared(job)
 	if err != nil {
@@ -45,6 +46,9 @@ func runShared(job Job, warn func(string)) (syscall.WaitStatus, error) {
 	if lease != nil {
 		defer lease.Release(stopPatience)
 	}
+	job.warnOfCopies(workspace, warn, func(dependent string) string {
+		return "since without a namespace all runs share the root's tree; pass --workspace " + printable.Word(dependent) + " --keep-paths"
+	})
 	return job.runInPlace(warn)
 }
 
@@ -66,7 +70,7 @@ func (job Job) runInPlace(warn func(string), variables ...string) (syscall.WaitS
 	return supervise(command, caught, isFromTerminal), nil
 }
 
-// attachShared returns no lease for a mount that lasts without one.
+// attachShared returns no lease for a mount whose server has no socket to reach.
 func attachShared(job Job) (*control.Conn, error) {
 	// Runs that start together take turns, so that one mounts and the others find it.
 	done, err := control.TakeTurn(job.Project)
@@ -88,11 +92,11 @@ func attachShared(job Job) (*control.Conn, error) {
 		case !slices.Equal(s.Options, flags):
 			return nil, fmt.Errorf("%s is %w in place with other flags (%s), and this run can have no private mount; use the same flags, or: pnpmount unmount %s",
 				job.Project, backend.ErrMounted, cmp.Or(strings.Join(s.Options, " "), "none"), printable.Word(job.Project))
-		case !s.ForRuns || s.Socket == "":
+		case s.Socket == "":
 			return nil, nil
 		}
 		// One whose last run has just ended answers by ending too.
-		lease, err := s.Attach()
+		lease, err := s.Attach(job.Command[0])
 		if err == nil {
 			return lease, nil
 		} else if !errors.Is(err, control.ErrGone) || attempt >= 3 {

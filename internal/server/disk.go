@@ -12,7 +12,6 @@ import (
 
 	"pnpmount/internal/backend"
 	"pnpmount/internal/backend/disk"
-	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
 	"pnpmount/internal/project"
 	"pnpmount/internal/sys/mounts"
@@ -100,14 +99,6 @@ func (s *Server) openOnDisk(first *plan, config backend.Config) error {
 		s.backend, s.handler, c.Backend = onDisk, diskHandler{handler{s}, onDisk}, backend.Disk
 	}
 	return err
-}
-
-// checkNotOnDisk refuses a second tree in place.
-func checkNotOnDisk(dir string) error {
-	if _, found := control.FindOnDisk(dir); found {
-		return fmt.Errorf("%s is %w in place, from the disk; let its runs end, or unmount it: pnpmount unmount %s", dir, backend.ErrMounted, printable.Word(dir))
-	}
-	return nil
 }
 
 // diskHandler answers the socket of a server on the disk.

@@ -37,17 +37,21 @@ func (h handler) Stop(lazy bool) {
 	<-s.stopped
 }
 
-func (h handler) Attach() (release func(), ok bool) {
+func (h handler) Attach(run string) (release func(), ok bool) {
 	s := h.server
 	if !s.config.ForRuns {
-		return func() {}, true
+		return s.listRun(run), true
 	}
 	if _, ok := s.leases.take(); !ok || s.stopping.Err() != nil {
 		// The client starts another server, which must find this one gone.
 		<-s.stopped
 		return nil, false
 	}
-	return func() { s.release(0) }, true
+	unlist := s.listRun(run)
+	return func() {
+		unlist()
+		s.release(0)
+	}, true
 }
 
 // release ends a lease, and reports whether the server has stopped with it.

@@ -135,7 +135,7 @@ func Start(config Config) (_ *Server, err error) {
 	}
 	if err := s.open(first); err != nil {
 		s.Stop()
-		return nil, err
+		return nil, s.config.explain(err)
 	}
 	s.log.Printf("serving %s as process %d", printable.Line(first.manifest.Dir()), os.Getpid())
 	s.publish(first.tree.Warnings())
@@ -196,8 +196,8 @@ func (s *Server) open(first *plan) (err error) {
 	c := s.config
 	config := backend.Config{Mountpoint: c.Mountpoint, ModulesOnly: c.Layout.ModulesOnly, ReadOnly: c.ReadOnly, AllowOther: c.AllowOther, Log: s.log}
 	if c.Mountpoint == "" {
-		if err := checkNotOnDisk(c.Project); err != nil {
-			return err
+		if _, found := control.FindOnDisk(c.Project); found {
+			return fmt.Errorf("%s is %w from the disk", c.Project, backend.ErrMounted)
 		}
 	}
 	s.expireBundles(first)
@@ -239,6 +239,10 @@ func (s *Server) LogFile() *os.File { return s.logFile }
 // Warnings returns what the user should know of the mount as it starts.
 func (s *Server) Warnings() []string {
 	welcome := s.welcome()
+	if s.config.ForRuns {
+		// Each run tells of those that concern it.
+		welcome.SecondCopies = nil
+	}
 	return slices.Concat(welcome.Warnings, welcome.SecondCopies, s.reports())
 }
 

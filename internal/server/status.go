@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"maps"
@@ -24,6 +25,8 @@ type statusBoard struct {
 	reports []string
 	// complaints holds what is wrong with the mounts of each run.
 	complaints map[*control.Guest]string
+	// runs names those of a mount in place.
+	runs []string
 }
 
 // Status returns what `pnpmount status` shows.
@@ -33,6 +36,7 @@ func (s *Server) Status() control.Status {
 	status := s.status.current.Status
 	complaints := slices.Compact(slices.Sorted(maps.Values(s.status.complaints)))
 	status.Problems = slices.Concat(status.Problems, complaints, s.status.reports)
+	status.Runs = slices.Clone(s.status.runs)
 	if runs, _ := s.leases.state(); runs == 0 && s.config.Warmth != nil {
 		status.Idle, status.Mountpoints = true, []string{}
 	}
@@ -76,6 +80,21 @@ func (s *Server) writeRecord() {
 	}
 	if err := s.record.Write(record); err != nil && !errors.Is(err, os.ErrClosed) {
 		s.warn("`pnpmount status` will not know this mount: " + err.Error())
+	}
+}
+
+// listRun has the status name a run, until its result is called.
+func (s *Server) listRun(run string) (unlist func()) {
+	s.status.mu.Lock()
+	defer s.status.mu.Unlock()
+	// Earlier releases give no name.
+	run = cmp.Or(run, "an earlier pnpmount")
+	s.status.runs = append(s.status.runs, run)
+	return func() {
+		s.status.mu.Lock()
+		defer s.status.mu.Unlock()
+		at := slices.Index(s.status.runs, run)
+		s.status.runs = slices.Delete(s.status.runs, at, at+1)
 	}
 }
 
