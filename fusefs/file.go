@@ -37,7 +37,11 @@ func (n *node) Read(_ context.Context, _ fs.FileHandle, buffer []byte, offset in
 	if offset == 0 {
 		f.prefetcher.noteRead(n)
 	}
-	if err := read(n.content); err != nil {
+	err := read(n.content)
+	if err != nil {
+		err = n.readMoved(read, err)
+	}
+	if err != nil {
 		if errors.Is(err, layout.ErrChanged) {
 			f.recheckSoon()
 		}
@@ -46,6 +50,14 @@ func (n *node) Read(_ context.Context, _ fs.FileHandle, buffer []byte, offset in
 		return nil, syscall.EIO
 	}
 	return fuse.ReadResultData(buffer[:count]), 0
+}
+
+// readMoved is for a file whose zip has failed: an install may have put an equal one at another path.
+func (n *node) readMoved(read func(io.ReaderAt) error, failure error) error {
+	if e, err := n.lockedEntry(); err == nil && e.Content() != nil {
+		return read(e.Content())
+	}
+	return failure
 }
 
 func (n *node) Write(ctx context.Context, _ fs.FileHandle, data []byte, offset int64) (uint32, syscall.Errno) {

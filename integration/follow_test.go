@@ -5,8 +5,10 @@ package integration
 import (
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"pnpmount/internal/dev/testenv"
 )
@@ -58,6 +60,28 @@ func followManifest(t *testing.T, u *user, project *testenv.Project, root string
 			t.Errorf("the open %s gives %q, %v", file.Name(), data, err)
 		}
 	}
+}
+
+// Yarn moves zips when its cacheFolder, enableGlobalCache or compressionLevel changes.
+func TestMountsFollowAZipToAnotherPath(t *testing.T) {
+	t.Parallel()
+	onEachBackend(t, func(t *testing.T, settle func(*user) *user) {
+		u, project := settle(newUser(t)), smallProject(t)
+		u.endServersAtEnd(project.Dir)
+		u.pnpmount(project.Dir)
+		u.wantOutput(project.Dir, "ls node_modules/zipped/lib/deep; cat node_modules/@scope/other/lib/a.js", "b.js a")
+		u.sh(project.Dir, "cp -r .yarn/cache .yarn/moved; sed -i s,/cache/,/moved/, .pnp.data.json; rm -r .yarn/cache")
+		// Until the mount hears of the deletion, it has the old zip open.
+		time.Sleep(time.Second)
+		u.await(project.Dir, "grep b node_modules/zipped/lib/deep/b.js")
+
+		// The old zip stays, and the new one has other files.
+		packages := smallPackages()
+		packages[1].Files = map[string]string{"lib/a.js": "repacked"}
+		repacked := testenv.Fabricate(t, packages...).Zip(packages[1])
+		u.sh(project.Dir, "cp "+repacked+" .yarn/moved/new.zip; sed -i s,"+filepath.Base(repacked)+",new.zip, .pnp.data.json")
+		u.await(project.Dir, "grep repacked node_modules/@scope/other/lib/a.js")
+	})
 }
 
 func TestAHalfWrittenManifestLeavesTheOldTree(t *testing.T) {
