@@ -124,9 +124,9 @@ func (m *Mount) admitRemoval(c *callers.Caller, path string) error {
 		return nil
 	}
 	if isOwn := c.TakeMade(path); !isOwn && m.isOutsider(c) {
-		const format = "refused deletions by %s (pid %d) in the view %s, since they would delete the project's own files; " +
+		const format = "refused deletions by %s in the view %s, since they would delete the project's own files; " +
 			"to remove the view, run `pnpmount unmount` on it, and to delete a file, do so from inside the view"
-		return &overlay.Refusal{Reason: fmt.Sprintf(format, c.Process.Name(), c.Process.PID, m.insetPath()), Cause: syscall.EPERM}
+		return &overlay.Refusal{Reason: fmt.Sprintf(format, c.Process, m.insetPath()), Cause: syscall.EPERM}
 	}
 	// Some programs enter each folder that they delete, and so seem to work inside.
 	return c.KeepProjectFile(path)

@@ -66,7 +66,7 @@ func (m *Mount) refuseInstall(c *callers.Caller) error {
 	if c.HasItsWay.Load() {
 		return syscall.ESTALE
 	}
-	const format = "refused %s (pid %d), which was installing into node_modules: that would overwrite sources, and vanish with the mount; " +
+	const format = "refused %s, which was installing into node_modules: that would overwrite sources, and vanish with the mount; " +
 		"in the project itself, run `pnpmount unmount .` or leave `pnpmount run`, and install there"
-	return &overlay.Refusal{Reason: fmt.Sprintf(format, c.Process.Name(), c.Process.PID), Cause: syscall.EROFS}
+	return &overlay.Refusal{Reason: fmt.Sprintf(format, c.Process), Cause: syscall.EROFS}
 }

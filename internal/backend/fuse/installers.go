@@ -35,7 +35,7 @@ func (all *installers) checkGone(mountpoints map[string]string, checkCover func(
 	*all = slices.DeleteFunc(*all, func(p procs.Process) bool { return !p.IsRunning() })
 	if len(*all) > 0 {
 		first := (*all)[0]
-		return fmt.Errorf("%s (pid %d) is at work", first.Name(), first.PID)
+		return fmt.Errorf("%s is at work", first)
 	}
 	table, err := mounts.List()
 	if err != nil {

@@ -79,7 +79,7 @@ func (b *Backend) GiveWay(pid int) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.withdraw() {
-		b.config.Log.Printf("giving way to %s (pid %d)", printable.Line(installer.Name()), pid)
+		b.config.Log.Print("giving way to ", printable.Line(installer.String()))
 	}
 	if b.installers.add(installer, b.host) && !installer.SharesMounts() {
 		// Its namespace may have copies of the mounts, which no unmounting here reaches.

@@ -213,7 +213,7 @@ func (l *Lender) GiveWay(pid int) bool {
 	if !l.installers.add(installer, l.host) {
 		return true
 	}
-	l.config.Log.Printf("giving way to %s (pid %d)", printable.Line(installer.Name()), pid)
+	l.config.Log.Print("giving way to ", printable.Line(installer.String()))
 	l.withdraw()
 	mountpoints := slices.Collect(maps.Values(inPlace(l.tree)))
 	for _, beneath := range mountsAt(mountpoints...) {

@@ -145,8 +145,7 @@ func busy(path string, users []int) error {
 	if len(users) > 0 {
 		names := make([]string, len(users))
 		for i, pid := range users {
-			status, _ := procs.StatusOf(pid)
-			names[i] = fmt.Sprintf("%s (pid %d)", status.Name, pid)
+			names[i] = procs.Of(pid).String()
 		}
 		who = strings.Join(names, ", ")
 	}

@@ -3,6 +3,7 @@ package procs
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -47,6 +48,19 @@ func (p Process) Age() time.Duration {
 func (p Process) Name() string {
 	status, _ := StatusOf(p.PID)
 	return status.Name
+}
+
+// String names the process for a user. For Node it gives the script too: from Node 24 on, each is
+// called MainThread.
+func (p Process) String() string {
+	name := p.Name()
+	if args := p.Args(); len(args) > 0 && (name == "node" || name == "MainThread") {
+		name = filepath.Base(args[0])
+		if len(args) > 1 && args[1] != "" && args[1][0] != '-' {
+			name += " " + filepath.Base(args[1])
+		}
+	}
+	return fmt.Sprintf("%s (pid %d)", name, p.PID)
 }
 
 // Args returns the command line, or the title that the process has put in its place.

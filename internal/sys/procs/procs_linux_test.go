@@ -1,6 +1,7 @@
 package procs
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"sync/atomic"
@@ -40,6 +41,16 @@ func TestAProcessFromItsStartToItsEnd(t *testing.T) {
 	}
 	child.Signal(t, syscall.SIGKILL)
 	testenv.Eventually(t, "its end", ended.Load)
+}
+
+func TestNodeIsNamedWithItsScript(t *testing.T) {
+	script := testenv.TempDir(t) + "/server.js"
+	testenv.WriteFile(t, script, "console.log('ready'); setInterval(() => {}, 1000)")
+	child := testenv.Command{Path: []string{testenv.RecentNodeDir(t)}}.Start(t, "node", script)
+	testenv.Eventually(t, "its start", func() bool { return child.Printed() != "" })
+	if got, want := Of(child.PID()).String(), fmt.Sprintf("node server.js (pid %d)", child.PID()); got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
 }
 
 func TestFoldersOpenBelow(t *testing.T) {
