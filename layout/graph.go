@@ -28,9 +28,10 @@ type graph struct {
 	filter     *productionFilter
 	expanded   int // how many of the instances have their edges
 	// weak dependencies hold only if something else needs their target.
-	weak          map[*instance][]pnp.Dependency
-	names         *nameIndex // made when a package turns out to be missing
-	missing, lost []string   // for the warnings
+	weak  map[*instance][]pnp.Dependency
+	names *nameIndex // made when a package turns out to be missing
+	// These are for the warnings.
+	missing, lost, uninstalled []string
 }
 
 type sourceKey struct {
@@ -106,7 +107,11 @@ func (g *graph) intern(l pnp.Locator) *instance {
 		return g.byLocator[l]
 	}
 	src := g.sourceOf(p)
-	if src == nil || src.zipSize < 0 && g.tree.conditions(l) != "" && !g.hasInstalledNamesake(p) {
+	if src == nil {
+		return nil
+	}
+	if src.zipSize < 0 && g.tree.conditions(l) != "" && !g.hasInstalledNamesake(p) {
+		g.noteUninstalled(l)
 		return nil
 	}
 	inst := &instance{pkg: p, source: src, usesFallback: g.tree.manifest.UsesFallback(l)}

@@ -69,8 +69,17 @@ func (g *graph) sourceOfMissing(p *pnp.Package) *source {
 		t.warn("%s is left out: its folder %s is missing; restore it and run `yarn install`", locator.Name, location)
 	case t.conditions(locator) == "":
 		g.missing = append(g.missing, yarnlock.Abridge(locator.String()))
+	default:
+		g.noteUninstalled(locator)
 	}
 	return nil
+}
+
+// noteUninstalled takes a missing package that only some platforms get.
+func (g *graph) noteUninstalled(l pnp.Locator) {
+	if yarnlock.ThisPlatform().Meets(g.tree.conditions(l)) {
+		g.uninstalled = append(g.uninstalled, yarnlock.Abridge(l.Devirtualize().String()))
+	}
 }
 
 func newLostSource(t *Tree, locator pnp.Locator, folder string) *source {
@@ -85,6 +94,10 @@ func newLostSource(t *Tree, locator pnp.Locator, folder string) *source {
 func (g *graph) warnOfMissingFolders() {
 	if len(g.missing) > 0 {
 		g.tree.warn("left out, since their unplugged folders are missing: %s; run `yarn install`", abridge(g.missing))
+	}
+	if len(g.uninstalled) > 0 {
+		g.tree.warn("left out, since Yarn has not installed them for this machine: %s; to use them here, run `yarn install`, "+
+			"with this machine among any supportedArchitectures", abridge(sortedSet(g.uninstalled)))
 	}
 	if len(g.lost) > 0 {
 		g.tree.warn("reading these packages will fail, since their folders are missing: %s; run `yarn install`", abridge(g.lost))

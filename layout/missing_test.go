@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path"
+	"runtime"
 	"strings"
 	"syscall"
 	"testing"
@@ -56,6 +57,21 @@ func TestAMissingFolderLeadsToNoOtherVersion(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestAMissingPackageForThisMachineIsNamed(t *testing.T) {
+	for platform, isNamed := range map[string]bool{"os=" + runtime.GOOS: true, "os=aix": false} {
+		native := zipped("native", "1")
+		native.folder = ".yarn/unplugged/native-1/node_modules/native"
+		root := workspace("root", ".").needs(native)
+		root.files["yarn.lock"] = "__metadata:\n  version: 8\n" + lockEntry(native, platform)
+		manifest := write(t, root, native)
+		testenv.Must(t, os.RemoveAll(path.Join(manifest.Dir(), native.folder)))
+		warnings := strings.Join(plan(t, manifest, layout.Options{}).tree.Warnings(), "\n")
+		if strings.Contains(warnings, "native@npm:1") != isNamed {
+			t.Errorf("for %s the warnings are %q", platform, warnings)
+		}
 	}
 }
 

@@ -15,7 +15,7 @@ func (g *graph) absence(p *pnp.Package) string {
 	if err != nil {
 		return "it is for another platform, or its files are missing"
 	}
-	if entry, _ := lockfile.Entry(p.Locator.Devirtualize().String()); entry.Conditions != "" {
+	if entry, _ := lockfile.Entry(p.Locator.Devirtualize().String()); !yarnlock.ThisPlatform().Meets(entry.Conditions) {
 		return "Yarn installs it only for " + entry.Conditions
 	}
 	return "its files are missing; run `yarn install`"
