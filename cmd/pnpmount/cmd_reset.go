@@ -2,17 +2,22 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"pnpmount/internal/backend/disk"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/overlay/state"
 	"pnpmount/internal/project"
 	"pnpmount/internal/server"
+	"pnpmount/internal/yarn"
 )
 
 func newResetCommand() *cobra.Command {
@@ -32,6 +37,9 @@ that is in use.`,
 		ValidArgsFunction: completeFolders,
 		RunE: func(_ *cobra.Command, args []string) error {
 			project, packages := splitResetArgs(args)
+			if err := refuseTreePaths(args, packages); err != nil {
+				return err
+			}
 			return runReset(project, packages, asJSON)
 		},
 	}
@@ -54,6 +62,47 @@ func splitResetArgs(args []string) (project string, packages []string) {
 		return first, args[1:]
 	}
 	return ".", args
+}
+
+// refuseTreePaths is for a path as `pnpmount changes` prints it. Whoever names one means no more than
+// that, but as PROJECT it would discard everything.
+func refuseTreePaths(args, packages []string) error {
+	words := slices.DeleteFunc(slices.Clone(packages), func(name string) bool { return !strings.Contains(name, yarn.Modules+"/") })
+	if len(packages) == 0 {
+		words = args
+	}
+	for _, word := range words {
+		if name := nameInTree(word); name != "" {
+			return fmt.Errorf("%s is a path in node_modules, and reset takes names; to discard all changes to %s, run: pnpmount reset %s",
+				word, name, printable.Word(name))
+		}
+	}
+	return nil
+}
+
+// nameInTree returns the package or the added entry that holds a path, or "".
+func nameInTree(path string) string {
+	const modules = "/" + yarn.Modules + "/"
+	file, err := nameFile(path)
+	if err != nil {
+		return ""
+	}
+	manifest, err := project.Open(project.Existing(file.inProject))
+	if err != nil {
+		return ""
+	}
+	if path, err = file.physical(manifest); err != nil || !project.IsTreePath(manifest, path) {
+		return ""
+	}
+	_, inside, _ := strings.Cut(strings.TrimPrefix(path, manifest.Dir()), modules)
+	if at := strings.LastIndex(inside, modules); at >= 0 {
+		inside = inside[at+len(modules):]
+	}
+	names := strings.Split(inside, "/")
+	if strings.HasPrefix(inside, "@") && len(names) > 1 {
+		return names[0] + "/" + names[1]
+	}
+	return names[0]
 }
 
 func runReset(path string, packages []string, asJSON bool) error {
@@ -90,7 +139,11 @@ func runReset(path string, packages []string, asJSON bool) error {
 		note("there was nothing to discard")
 	}
 	for _, what := range discarded {
-		say("Discarded the changes to %s.", what)
+		if filepath.Base(what) == yarn.Modules {
+			say("Discarded the caches and other entries that were added to %s.", what)
+		} else {
+			say("Discarded the changes to %s.", what)
+		}
 	}
 	return nil
 }
