@@ -19,17 +19,31 @@ func (job Job) adviceForStranger(name string, manifest *pnp.Manifest) string {
 	case strings.Contains(name, "/"):
 		return "a path counts from the working directory, so check its spelling"
 	}
-	if manifest != nil {
-		for _, l := range manifest.Workspaces() {
-			folder := manifest.Package(l).Location
-			_, lacksCommand := os.Lstat(filepath.Join(folder, yarn.Modules, ".bin", name))
-			if lacksCommand == nil || yarn.ScriptCommand(name, folder, folder, nil) != nil {
-				return fmt.Sprintf("the workspace %s has it, so use `pnpmount run yarn workspace %s run %s`", l.Name, printable.Word(l.Name), printable.Word(name))
-			}
+	if owners := workspacesWith(name, manifest); len(owners) > 0 {
+		const shown = 3
+		who := "the workspace " + owners[0] + " has it, so use"
+		if len(owners) > 1 {
+			who = "the workspaces " + printable.Abridge(owners, shown) + " have it, so name one, as in"
 		}
+		return fmt.Sprintf("%s `pnpmount run yarn workspace %s run %s`", who, printable.Word(owners[0]), printable.Word(name))
 	}
 	if job.Layout.Production || job.Layout.Workspace != "" {
 		return "--production or --workspace may have left it out; otherwise add its package with `yarn add`"
 	}
 	return "add its package with `yarn add`, or run `yarn install` if package.json has it"
+}
+
+// workspacesWith names those that have a command or a script.
+func workspacesWith(name string, manifest *pnp.Manifest) (owners []string) {
+	if manifest == nil {
+		return nil
+	}
+	for _, l := range manifest.Workspaces() {
+		folder := manifest.Package(l).Location
+		_, lacksCommand := os.Lstat(filepath.Join(folder, yarn.Modules, ".bin", name))
+		if lacksCommand == nil || yarn.ScriptCommand(name, folder, folder, nil) != nil {
+			owners = append(owners, l.Name)
+		}
+	}
+	return owners
 }

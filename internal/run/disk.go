@@ -94,13 +94,19 @@ func (r *diskRun) join() (known []string, err error) {
 			return r.settle()
 		case !hasWaited:
 			r.warn("waiting for the other runs in this project to end: " + cmp.Or(r.server.Users(), "they are ending") +
-				"\n  on the disk there is one tree, and theirs " + conflict +
-				"\n  runs with the same flags never wait if you first mount the project in place, with `pnpmount .`")
+				"\n  on the disk there is one tree, and theirs " + conflict + "\n  " + r.wayToShare())
 		}
 		for waitedFor := r.server.Socket; r.server.Socket == waitedFor; r.server, _ = control.FindOnDisk(r.Project) {
 			time.Sleep(pause)
 		}
 	}
+}
+
+func (r *diskRun) wayToShare() string {
+	if !slices.Equal(r.server.Options, project.Flags(r.Layout)) {
+		return "to run at the same time, give them the same flags"
+	}
+	return "to run at the same time, use one version of each peer that `pnpmount doctor` names"
 }
 
 // attach starts a server if there is none. conflict says how the tree of other runs does not suit.

@@ -28,6 +28,9 @@ func (c *Config) explain(failure error) error {
 	if len(first.Options) > 0 {
 		taken = fmt.Errorf("%w, with %s", taken, strings.Join(first.Options, " "))
 	}
+	if c.Backend == backend.Disk && !first.IsOnDisk() {
+		return fmt.Errorf("%w, through FUSE; leave out the choice of the disk, or first run: pnpmount unmount %s", taken, printable.Word(c.Project))
+	}
 	if first.ForRuns {
 		return fmt.Errorf("%w, for the run of %s; try again once that has ended", taken, cmp.Or(first.Users(), "a command"))
 	}
