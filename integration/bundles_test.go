@@ -42,6 +42,30 @@ func TestViteInAViewBundlesTheVersionThatIsInstalled(t *testing.T) {
 	u.sh(view, "test -s node_modules/.vite/deps/_metadata.json")
 }
 
+func TestABundlersUserIsToldOfPortals(t *testing.T) {
+	t.Parallel()
+	u := newToolUser(t, "vite")
+	project := testenv.Install(t, "tools/vite", testenv.Options{})
+	u.endServersAtEnd(project.Dir)
+	yarn := u.inProject(project)
+	testenv.WriteFile(t, project.Path("../lib/package.json"), `{"name": "lib"}`)
+	testenv.WriteFile(t, project.Path("../lib/index.js"), "")
+	yarn.Output(t, "yarn", "add", "lib@portal:../lib")
+	const warning = "where vite may go on using their old code after an edit: lib"
+	wantText(t, u.attempt(project.Dir, "pnpmount run true").Stderr, warning)
+	// That tree has no Vite.
+	u.wantOutput(project.Dir, "pnpmount run --production true 2>&1", "")
+	u.doctor(project.Dir).want(t, "copies", "warning", warning)
+
+	yarn.Output(t, "npm", "pkg", "set", "workspaces[]=../lib", "dependencies.lib=workspace:*")
+	yarn.Output(t, "yarn", "install")
+	wantText(t, u.attempt(project.Dir, "pnpmount run true").Stderr, warning)
+
+	u.sh(project.Dir, "mv ../lib .; sed -i s,[.][.]/lib,lib, package.json")
+	yarn.Output(t, "yarn", "install")
+	u.wantOutput(project.Dir, `pnpmount run node -p 'require.resolve("lib")' 2>&1`, project.Path("lib", "index.js"))
+}
+
 func TestResettingAPackageTakesItsEditsOutOfVitesBundles(t *testing.T) {
 	t.Parallel()
 	onEachBackend(t, func(t *testing.T, settle func(*user) *user) {

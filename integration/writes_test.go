@@ -65,6 +65,42 @@ func TestWritesToPackagesAreKeptAndCanBeReset(t *testing.T) {
 	})
 }
 
+func TestResettingAPathDiscardsNothing(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), smallProject(t)
+	view, lone := u.mount(project.Dir), u.mount(project.Dir, "--modules-only")
+	u.sh(view+"/node_modules", "mkdir .cache; echo mine | tee zipped/lib/a.js @scope/other/lib/a.js")
+	for _, c := range []struct{ dir, path, name string }{
+		{view, "node_modules/zipped/lib/a.js", "zipped"},
+		{view, "node_modules/@scope/other/", "@scope/other"},
+		{view, "./node_modules/.cache", ".cache"},
+		{view + "/node_modules/zipped", ".", "zipped"},
+		{"/", lone + "/zipped/lib", "zipped"},
+		// Nothing is mounted there.
+		{project.Dir, "node_modules/zipped", "zipped"},
+	} {
+		wantRefusal(t, u.attempt(c.dir, "pnpmount reset "+c.path), 1, "run: pnpmount reset "+c.name+"\n")
+	}
+	u.wantChanges(project.Dir, "added .cache/", "modified @scope/other/lib/a.js", "modified zipped/lib/a.js")
+}
+
+func TestAnEditThatHidesALaterBuildIsNamed(t *testing.T) {
+	t.Parallel()
+	onEachBackend(t, func(t *testing.T, settle func(*user) *user) {
+		u, project := settle(newUser(t)), smallProject(t)
+		u.endServersAtEnd(project.Dir)
+		const file, cure = "node_modules/unplugged/lib/a.js", "run: pnpmount reset unplugged"
+		u.run(project.Dir, "sh", "-c", "echo generated >"+file)
+		u.wantChanges(project.Dir, "modified unplugged/lib/a.js")
+		u.wantOutput(project.Dir, "pnpmount run cat "+file+" 2>&1", "generated")
+
+		u.sh(project.Dir, "sleep 0.05; echo rebuilt >.yarn/unplugged/unplugged-1/"+file)
+		wantText(t, u.attempt(project.Dir, "pnpmount run true").Stderr, file, cure)
+		u.doctor(project.Dir).want(t, "writes", "warning", cure)
+		u.wantOutput(project.Dir, "pnpmount reset unplugged >&2; pnpmount run cat "+file+" 2>&1", "rebuilt")
+	})
+}
+
 func TestAnUpgradeStartsClean(t *testing.T) {
 	t.Parallel()
 	u, project := newUser(t), smallProject(t)

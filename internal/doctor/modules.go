@@ -47,6 +47,9 @@ func (p *subject) checkTree(r *Report) {
 	for _, second := range tree.SecondCopies() {
 		copies.add(Warning, "%s", second.Message)
 	}
+	if warning := project.PortalWarning(p.Manifest, tree); warning != "" {
+		copies.add(Warning, "%s", warning)
+	}
 	copies.otherwise("no workspace has a second copy")
 }
 

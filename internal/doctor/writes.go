@@ -13,8 +13,8 @@ import (
 	"pnpmount/layout"
 )
 
-// checkWrites names the packages that lack files. A deletion outlasts installs, and may have been
-// meant, so it is only a warning.
+// checkWrites names the packages that lack files, or whose builds are hidden. Both outlast installs,
+// and may have been meant, so they are only warnings.
 func (p *subject) checkWrites(c check) {
 	store, err := state.Open(p.Dir(), true)
 	if err != nil {
@@ -27,6 +27,9 @@ func (p *subject) checkWrites(c check) {
 	files, err := project.Files(p.Manifest, layout.Options{})
 	if err != nil {
 		return // Another check tells why there is no tree.
+	}
+	for _, warning := range files.RebuildWarnings() {
+		c.add(Warning, "%s", warning)
 	}
 	changes, err := files.Changes()
 	if err != nil && !errors.Is(err, syscall.EIO) {

@@ -24,6 +24,8 @@ import (
 	"pnpmount/internal/backend/fuse/holder"
 	"pnpmount/internal/base/printable"
 	"pnpmount/internal/control"
+	"pnpmount/internal/overlay"
+	"pnpmount/internal/overlay/state"
 	"pnpmount/internal/project"
 	"pnpmount/internal/project/freshness"
 	"pnpmount/internal/sys/mounts"
@@ -247,8 +249,15 @@ func (s *Server) Warnings() []string {
 }
 
 func (s *Server) welcome() control.Welcome {
-	welcome := control.Welcome{Warnings: s.Tree().Warnings()}
-	for _, second := range s.Tree().SecondCopies() {
+	now := s.plan.Load()
+	welcome := control.Welcome{Warnings: now.tree.Warnings()}
+	if warning := project.PortalWarning(now.manifest, now.tree); warning != "" {
+		welcome.Warnings = append(welcome.Warnings, warning)
+	}
+	if store, err := state.Open(now.tree.Project(), true); err == nil {
+		welcome.Warnings = append(welcome.Warnings, overlay.New(now.tree, store).RebuildWarnings()...)
+	}
+	for _, second := range now.tree.SecondCopies() {
 		welcome.SecondCopies = append(welcome.SecondCopies, second.Message)
 	}
 	if dir, external := s.backend.StateDir(); external && !s.config.ReadOnly {
