@@ -45,6 +45,20 @@ func TestUnmountLeavesARunItsSharedTree(t *testing.T) {
 	})
 }
 
+func TestARunWithItsOwnMountDoesNotHoldTheOneInPlace(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), smallProject(t)
+	u.endServersAtEnd(project.Dir)
+	u.pnpmount(project.Dir)
+	gate := u.tempDir() + "/go"
+	// Like a native addon, the copy is mapped under a path that the mount in place has too.
+	run := u.startRun(project.Dir, `cp /bin/sh node_modules/sh; cd node_modules
+		exec ./sh -c 'echo ready; until [ -e `+gate+` ]; do sleep 0.05; done; zipped'`)
+	wantText(t, u.pnpmount("unmount", project.Dir).Stdout, "Unmounted")
+	testenv.WriteFile(t, gate, "")
+	wantText(t, run.Wait(t).Stdout, "ran")
+}
+
 func TestARunOnTheRootsTreeTellsOfItsOwnSecondCopy(t *testing.T) {
 	onEachSharedTree(t, func(t *testing.T, settle func(*user) *user) {
 		u, project := installApps(t)

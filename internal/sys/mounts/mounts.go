@@ -133,8 +133,9 @@ func CheckIdle(list []Mount) error {
 	}
 	users := procs.Using(dirs)
 	for _, dir := range dirs {
-		if len(users[dir]) > 0 {
-			return busy(dir, users[dir])
+		// In another namespace, such as a run's, the same path is another mount.
+		if here := slices.DeleteFunc(users[dir], func(pid int) bool { return !procs.Of(pid).SharesMounts() }); len(here) > 0 {
+			return busy(dir, here)
 		}
 	}
 	return nil
