@@ -101,6 +101,22 @@ func TestAnEditThatHidesALaterBuildIsNamed(t *testing.T) {
 	})
 }
 
+func TestWritesThatRootsFilesBlockAreKeptAfterTheCure(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	u, project := newOrdinaryUser(t).moveTo(withoutDevice), smallProject(t)
+	u.own(project.Base)
+	u.run(project.Dir, "mkdir", "node_modules/.cache")
+	u.wantChanges(project.Dir, "added .cache/")
+	newUser(t).sh(project.Dir, "find .yarn/pnpmount/layers -name .cache -exec chown root {} +")
+
+	u.run(project.Dir, "sh", "-c", "echo mine >node_modules/.cache/entry")
+	wantRefusal(t, u.try("changes", project.Dir), 1, "sudo chown -R", project.Path(".yarn", "pnpmount"))
+	u.own(project.Path(".yarn", "pnpmount"))
+	u.wantChanges(project.Dir, "added .cache/")
+	u.wantOutput(project.Dir, "find .yarn/pnpmount/layers -name entry -exec cat {} +", "mine")
+}
+
 func TestAnUpgradeStartsClean(t *testing.T) {
 	t.Parallel()
 	u, project := newUser(t), smallProject(t)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"pnpmount/internal/base/paths"
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/overlay/state"
 	"pnpmount/internal/sys/nofollow"
@@ -169,6 +171,9 @@ func (g *gathering) unit(u unit) (hasChanged bool, err error) {
 		}
 		return err
 	})
+	if errors.Is(err, fs.ErrPermission) {
+		err = fmt.Errorf("%w; if another user has run pnpmount here, take its files over: sudo chown -R \"$(id -un)\" %s", err, printable.Word(g.store.Dir()))
+	}
 	if err != nil {
 		return true, fmt.Errorf("cannot keep what was written into %s: %w", u.shown(""), err)
 	}
