@@ -34,6 +34,9 @@ type Package struct {
 	Entries []ZipEntry
 	// Deflate compresses the files.
 	Deflate bool
+
+	// workspaces are the folders that the root's package.json lists.
+	workspaces []string
 }
 
 // Fabricate writes a project as Yarn would have installed it: a lone .pnp.data.json, a yarn.lock,
@@ -52,6 +55,9 @@ func (p *Project) Refabricate(t TB, packages ...Package) {
 	t.Helper()
 	packages = withRoot(packages)
 	for _, pkg := range packages {
+		if pkg.isRoot() {
+			pkg.workspaces = otherWorkspaces(packages)
+		}
 		p.writePackage(t, pkg)
 	}
 	p.writeGraph(t, packages)
@@ -77,6 +83,15 @@ func withRoot(packages []Package) []Package {
 		root.Dependencies[pkg.Name] = strings.TrimPrefix(pkg.reference(), "npm:")
 	}
 	return append([]Package{root}, packages...)
+}
+
+func otherWorkspaces(packages []Package) (folders []string) {
+	for _, pkg := range packages {
+		if pkg.Workspace != "" && !pkg.isRoot() {
+			folders = append(folders, pkg.Workspace)
+		}
+	}
+	return folders
 }
 
 func (p *Project) writePackage(t TB, pkg Package) {
@@ -140,7 +155,8 @@ func (pkg Package) packageJSON(t TB) string {
 		Version      string            `json:"version"`
 		Bin          map[string]string `json:"bin,omitempty"`
 		Dependencies map[string]string `json:"dependencies,omitempty"`
-	}{pkg.Name, pkg.version(), pkg.Bin, ranges}, "", "  ")
+		Workspaces   []string          `json:"workspaces,omitempty"`
+	}{pkg.Name, pkg.version(), pkg.Bin, ranges, pkg.workspaces}, "", "  ")
 	Must(t, err)
 	return string(content) + "\n"
 }
