@@ -1,6 +1,7 @@
 package fusefs
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -30,8 +31,11 @@ type announcer struct {
 	queued  map[entryName]int // positions in queue
 	working bool
 
-	// current is what the herald is repeating.
+	// current is what the herald is repeating. It is set by whoever holds turn.
 	current atomic.Pointer[announcement]
+	turn    sync.Mutex
+	// farewell is held for as long as the herald holds files.
+	farewell sync.Mutex
 }
 
 type announcement struct {
@@ -95,12 +99,18 @@ func (f *FileSystem) announce(n news) {
 		if dir == "" {
 			return
 		}
-		f.announcer.current.Store(&step)
-		err := f.options.Herald.Announce(herald.Change{Dir: []byte(dir), Name: []byte(n.name), Kind: step.kind, Type: step.mode})
-		f.announcer.current.Store(nil)
-		if err != nil {
-			f.faults.report("watchers have missed a change in " + dir + ": " + err.Error())
-		}
+		f.tellHerald(step, herald.Change{Dir: []byte(dir), Name: []byte(n.name), Kind: step.kind, Type: step.mode})
+	}
+}
+
+func (f *FileSystem) tellHerald(step announcement, change herald.Change) {
+	a := &f.announcer
+	a.turn.Lock()
+	defer a.turn.Unlock()
+	a.current.Store(&step)
+	defer a.current.Store(nil)
+	if err := f.options.Herald.Announce(change); err != nil {
+		f.faults.report("watchers have missed a change in " + cmp.Or(string(change.Dir), "a package") + ": " + err.Error())
 	}
 }
 

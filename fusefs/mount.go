@@ -4,14 +4,17 @@ import (
 	"os"
 	"runtime/debug"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
+	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"pnpmount/internal/base/feature"
 	"pnpmount/internal/base/printable"
+	"pnpmount/internal/sys/role"
 )
 
 // A Mount is one connection to the kernel.
@@ -55,6 +58,7 @@ func (f *FileSystem) Mount(path, mountpoint string) (*Mount, error) {
 	if err != nil {
 		return nil, err
 	}
+	withholdDevices()
 	f.mu.Lock()
 	f.mounts = append(f.mounts, m)
 	f.mu.Unlock()
@@ -67,6 +71,19 @@ func (f *FileSystem) Mount(path, mountpoint string) (*Mount, error) {
 		close(m.done)
 	}()
 	return m, awaitMount(server)
+}
+
+// withholdDevices keeps children from inheriting a connection, as they would one that go-fuse has opened
+// for root. After a kill of this process the mount would hang, and not fail.
+func withholdDevices() {
+	if os.Geteuid() != 0 {
+		return
+	}
+	for _, fd := range role.Inheritable() {
+		if target, _ := os.Readlink("/proc/self/fd/" + strconv.Itoa(fd)); target == "/dev/fuse" {
+			syscall.CloseOnExec(fd)
+		}
+	}
 }
 
 func (f *FileSystem) mountOptions() fuse.MountOptions {

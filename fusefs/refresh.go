@@ -26,6 +26,7 @@ func (f *FileSystem) Update(tree *layout.Tree) {
 		}
 	}
 	earlier := f.files.Tree()
+	defer f.beginFarewell(tree)()
 	f.topology.Lock()
 	f.files.SetTree(tree, store)
 	f.topology.Unlock()

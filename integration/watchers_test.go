@@ -3,6 +3,7 @@
 package integration
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -84,6 +85,46 @@ func TestWatchersHearOfPackages(t *testing.T) {
 		u.pnpmount("reset", project.Dir)
 		testenv.Eventually(t, "the package's return", func() bool { return strings.Count(w.Printed(), "rename unplugged") == 2 })
 	})
+}
+
+func TestWatchersInsideAPackageHearOfItsUpgrade(t *testing.T) {
+	t.Parallel()
+	asEachUser(t, func(t *testing.T, u *user) {
+		project := smallProject(t)
+		u.own(project.Base)
+		u.mountInPlace(project.Dir)
+		zipped := project.Path("node_modules", "zipped")
+		const read = "cat node_modules/zipped/index.js node_modules/zipped/lib/a.js"
+		u.sh(project.Dir, read)
+		watchers := []watcher{
+			u.watch("", zipped+"/lib", zipped+"/index.js"),
+			u.watch("pnpmount run --project "+project.Dir+` sh -c 'cd `+project.Dir+"; "+read+`; exec "$@"' sh`, zipped+"/lib", zipped+"/index.js"),
+		}
+		packages := smallPackages()
+		packages[0].Version = "2.0.0"
+		project.Refabricate(t, packages...)
+		for _, w := range watchers {
+			w.hears("lib change a.js", "index.js change index.js", "index.js rename index.js")
+		}
+		u.wantOutput(zipped, "cat index.js", `module.exports = "zipped@2.0.0";`)
+	})
+}
+
+// The herald is the process that repeats changes for watchers. If it held the connection, a mount would
+// hang after a kill of its server.
+func TestOnlyTheServerHoldsItsConnection(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), smallProject(t)
+	view := u.mount(project.Dir)
+	w, server := u.watch("", view), u.status(view).PID
+	testenv.WriteFile(t, project.Path("new.js"), "")
+	w.hears("view rename new.js")
+	// It ends two seconds after the last change.
+	u.sh(project.Dir, fmt.Sprintf(`for i in $(seq 100); do
+			echo $i >new.js; sleep 0.05
+			herald=$(cat /proc/%d/task/*/children) && open=$(ls -l /proc/${herald%%%% *}/fd) && test -n "$herald" && break
+		done
+		echo "$open" | grep -q pipe && ! echo "$open" | grep /dev/fuse`, server))
 }
 
 func TestWatchersOutlastAnInstallForWhichTheMountStepsAside(t *testing.T) {

@@ -124,6 +124,9 @@ func isWhiteout(path string, st *unix.Stat_t) bool {
 // Path returns where the entry is in the tree.
 func (e *Entry) Path() string { return e.path }
 
+// Key returns that of the [layout.Part] which the entry belongs to.
+func (e *Entry) Key() string { return e.part.Key }
+
 // InProject reports whether the entry is one of the project's own files.
 func (e *Entry) InProject() bool { return e.inProject() }
 

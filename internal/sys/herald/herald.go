@@ -42,13 +42,21 @@ const (
 	Changed Kind = iota
 	Added
 	Removed
+
+	// Held has the herald take hold of files that are about to lose their paths. Outdated is Changed for
+	// all that it holds, and Released lets go of them.
+	Held
+	Outdated
+	Released
 )
 
 // A Change is what watchers are to hear of.
 type Change struct {
 	// Dir is a path through the mount, as bytes since JSON would spoil a name that is not UTF-8.
 	Dir, Name []byte
-	Kind      Kind
+	// Names takes the place of Name for Held.
+	Names [][]byte
+	Kind  Kind
 	// Type holds the S_IFMT bits of the entry.
 	Type uint32
 }
@@ -147,19 +155,32 @@ func (h *Herald) Close() {
 
 // Work is the herald's. It ends with its input.
 func Work() {
+	// One that starts just as a mount is made may inherit its connection. It would then wait for ever for a
+	// server that was killed.
+	for _, fd := range role.Inheritable() {
+		_ = unix.Close(fd)
+	}
+	var held heldFiles
 	for input := json.NewDecoder(os.Stdin); ; {
 		var change Change
 		if input.Decode(&change) != nil {
 			return
 		}
-		repeat(change)
+		switch change.Kind {
+		case Outdated:
+			held.touch()
+		case Released:
+			held.release()
+		default:
+			repeat(change, &held)
+		}
 		if _, err := os.Stdout.Write([]byte{'\n'}); err != nil {
 			return
 		}
 	}
 }
 
-func repeat(change Change) {
+func repeat(change Change, held *heldFiles) {
 	folder, err := openFolder(string(change.Dir))
 	if err != nil {
 		return
@@ -170,6 +191,8 @@ func repeat(change Change) {
 		return
 	}
 	switch change.Kind {
+	case Held:
+		held.add(dir, change.Names)
 	case Added:
 		// Many watchers wait for a new file's content, and someone may have looked it up already.
 		if add(dir, name, change.Type) != nil || change.Type == unix.S_IFREG {
@@ -202,9 +225,38 @@ func remove(dir int, name string, kind uint32) error {
 }
 
 // touch sets the mtime alone, which inotify reports as a write. Only a file's owner may do that.
+// With no name it is for the descriptor's own file.
 func touch(dir int, name string) {
-	mtimeAlone := []unix.Timespec{{Nsec: nofollow.TimeOmit}, {Nsec: nofollow.TimeNow}}
-	if unix.UtimesNanoAt(dir, name, mtimeAlone, unix.AT_SYMLINK_NOFOLLOW) != nil {
-		_ = unix.UtimesNanoAt(dir, name, nil, unix.AT_SYMLINK_NOFOLLOW)
+	touchFlags := unix.AT_SYMLINK_NOFOLLOW
+	if name == "" {
+		touchFlags = emptyPath
 	}
+	mtimeAlone := []unix.Timespec{{Nsec: nofollow.TimeOmit}, {Nsec: nofollow.TimeNow}}
+	if unix.UtimesNanoAt(dir, name, mtimeAlone, touchFlags) != nil {
+		_ = unix.UtimesNanoAt(dir, name, nil, touchFlags)
+	}
+}
+
+// heldFiles are descriptors that only mark a file.
+type heldFiles []int
+
+func (h *heldFiles) add(dir int, names [][]byte) {
+	for _, name := range names {
+		if fd, err := mark(dir, string(name)); err == nil {
+			*h = append(*h, fd)
+		}
+	}
+}
+
+func (h *heldFiles) touch() {
+	for _, fd := range *h {
+		touch(fd, "")
+	}
+}
+
+func (h *heldFiles) release() {
+	for _, fd := range *h {
+		_ = unix.Close(fd)
+	}
+	*h = nil
 }
