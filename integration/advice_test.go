@@ -52,6 +52,21 @@ func TestDoctorFindsAMountThatWasEmptied(t *testing.T) {
 	}
 }
 
+func TestDoctorFindsALinkWhosePackageWasDeleted(t *testing.T) {
+	t.Parallel()
+	newer := map[string]string{"ms": "2.0.0"}
+	u, project := newUser(t), testenv.Fabricate(t,
+		testenv.Package{Name: "root", Workspace: ".", Dependencies: map[string]string{"ms": "1.0.0"}},
+		testenv.Package{Name: "a", Workspace: "a", Dependencies: newer},
+		testenv.Package{Name: "b", Workspace: "b", Dependencies: newer},
+		testenv.Package{Name: "ms"},
+		testenv.Package{Name: "ms", Version: "2.0.0"},
+	)
+	u.mountInPlace(project.Dir)
+	u.sh(project.Dir, "test -L b/node_modules/ms; rm -r a/node_modules/ms")
+	wantText(t, u.try("doctor", project.Dir).Stdout, "the mount in place lacks ms")
+}
+
 func TestResolvePointsToTheWorkspaceThatWasMeant(t *testing.T) {
 	t.Parallel()
 	u, project := newUser(t), shopProject(t)

@@ -32,3 +32,17 @@ func TestAnInstallThatWasForgottenIsWarnedOf(t *testing.T) {
 		wantWarnings(0, "yarn install; "+runAndExport)
 	})
 }
+
+func TestExportingAWorkspaceOutsideTheFocusIsWarnedOf(t *testing.T) {
+	t.Parallel()
+	u, project := installApps(t)
+	u.inProject(project).Output(t, "yarn", "workspaces", "focus", "@sample/ui")
+	const warning = "the install has no dependencies for"
+	export := func(workspace string) string {
+		return u.attempt(project.Dir, "pnpmount export --production --workspace "+workspace+" . - >/dev/null").Stderr
+	}
+	wantText(t, export("dashboard"), warning+" dashboard")
+	if said := export("@sample/ui"); strings.Contains(said, warning) {
+		t.Errorf("the workspace in focus is warned of: %s", said)
+	}
+}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -91,15 +92,7 @@ func runExport(path, dest string, options layout.Options) error {
 	if err != nil {
 		return err
 	}
-	for _, warning := range files.Tree().Warnings() {
-		warn(warning)
-	}
-	if outdated := freshness.Warning(manifest); outdated != "" {
-		warn(outdated)
-	}
-	for _, second := range files.Tree().SecondCopies() {
-		warn(second.Message)
-	}
+	warnOfTree(manifest, files.Tree())
 	noteExposed(files.Tree())
 	if options.Workspace == "" {
 		noteWholeProject(manifest, path)
@@ -166,5 +159,22 @@ func noteWholeProject(manifest *pnp.Manifest, path string) {
 		if manifest.Package(l).Location == folder {
 			note(fmt.Sprintf("this exports the whole project in %s; for one workspace, pass --workspace %s", manifest.Dir(), printable.Word(l.Name)))
 		}
+	}
+}
+
+// warnOfTree tells now what would otherwise show only where the export is used.
+func warnOfTree(manifest *pnp.Manifest, tree *layout.Tree) {
+	for _, warning := range tree.Warnings() {
+		warn(warning)
+	}
+	isExported := func(workspace pnp.Locator) bool {
+		_, isHeld := tree.Home(workspace)
+		return isHeld
+	}
+	if lag := cmp.Or(freshness.Warning(manifest), freshness.FocusWarning(manifest, isExported)); lag != "" {
+		warn(lag)
+	}
+	for _, second := range tree.SecondCopies() {
+		warn(second.Message)
 	}
 }

@@ -54,8 +54,11 @@ func leavesPackagesOut(flag string) bool {
 // isFound is Node's lookup of a package from a folder, as far as the project's root.
 func (p *subject) isFound(from, name string) bool {
 	for dir := range paths.Ancestors(from) {
-		if _, err := os.Lstat(filepath.Join(dir, yarn.Modules, name)); !errors.Is(err, fs.ErrNotExist) {
-			return true
+		entry := filepath.Join(dir, yarn.Modules, name)
+		if _, err := os.Lstat(entry); !errors.Is(err, fs.ErrNotExist) {
+			// Past a link whose package was deleted, Node would go on to another version.
+			_, err = os.Stat(entry)
+			return !errors.Is(err, fs.ErrNotExist)
 		}
 		if dir == p.Dir() {
 			break

@@ -95,6 +95,9 @@ func (s *Server) openOnDisk(first *plan, config backend.Config) error {
 	flags := append(project.Flags(first.options), first.options.For, fmt.Sprint(c.AllowOther))
 	options := disk.Options{Flags: flags, Waits: c.ForRuns, Note: c.Starter.Note, Progress: c.Starter.Progress, Abort: c.Starter.Gone}
 	onDisk, err := disk.Open(first.manifest, first.tree, config, options, host{s})
+	if errors.Is(err, context.Canceled) {
+		return errors.New("interrupted; the next run goes on writing the tree")
+	}
 	if err == nil {
 		s.backend, s.handler, c.Backend = onDisk, diskHandler{handler{s}, onDisk}, backend.Disk
 	}

@@ -8,8 +8,10 @@ import (
 	"path/filepath"
 	"slices"
 
+	"pnpmount/internal/base/printable"
 	"pnpmount/internal/sys/watch"
 	"pnpmount/internal/yarn"
+	"pnpmount/internal/yarn/packagejson"
 	"pnpmount/internal/yarn/yarnlock"
 	"pnpmount/pnp"
 )
@@ -89,4 +91,26 @@ func isYoungest(manifest *pnp.Manifest) bool {
 		}
 	}
 	return isOlder(manifest.Dir(), yarn.Lockfile)
+}
+
+// FocusWarning names the workspaces that have none of their dependencies, of those that are about to be
+// used. It is "" if there are none.
+func FocusWarning(manifest *pnp.Manifest, isUsed func(pnp.Locator) bool) string {
+	var bare []string
+	for _, l := range manifest.Workspaces() {
+		workspace := manifest.Package(l)
+		file, err := packagejson.Read(filepath.Join(workspace.Location, "package.json"))
+		if err != nil || !isUsed(l) || len(file.Dependencies) == 0 {
+			continue
+		}
+		isInstalled := func(d pnp.Dependency) bool { return file.Dependencies[d.Name] != "" }
+		if !slices.ContainsFunc(workspace.Dependencies, isInstalled) {
+			bare = append(bare, l.Name)
+		}
+	}
+	if len(bare) == 0 {
+		return ""
+	}
+	const shown = 3
+	return "the install has no dependencies for " + printable.Abridge(bare, shown) + ", as after `yarn workspaces focus`; if they are needed, run `yarn install`"
 }
