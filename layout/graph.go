@@ -25,6 +25,7 @@ type graph struct {
 	workspaces map[pnp.Locator]bool
 	owners     map[folderKey]pnp.Locator
 	sources    map[sourceKey]*source
+	zips       *zipSearch
 	filter     *productionFilter
 	expanded   int // how many of the instances have their edges
 	// weak dependencies hold only if something else needs their target.
@@ -53,6 +54,11 @@ func newGraph(t *Tree) (*graph, error) {
 		sources:    make(map[sourceKey]*source, len(t.manifest.Packages())),
 		weak:       map[*instance][]pnp.Dependency{},
 	}
+	g.zips = startZipSearch(t.manifest.Packages())
+	defer func() {
+		g.zips.stop()
+		g.zips = nil
+	}()
 	for _, l := range t.manifest.Workspaces() {
 		g.workspaces[l] = true
 	}
@@ -135,7 +141,7 @@ func (g *graph) sourceOf(p *pnp.Package) *source {
 	if known {
 		return src
 	}
-	src, err := newSource(g.tree, p)
+	src, err := newSource(g.tree, p, g.zips)
 	if err != nil {
 		src = g.sourceOfMissing(p)
 	}

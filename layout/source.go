@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -41,14 +40,15 @@ type source struct {
 
 // newSource fails if the package's folder is missing. A missing zip is no failure: the package
 // keeps its place, so that no other version is found instead, and works once the zip is back.
-func newSource(t *Tree, p *pnp.Package) (*source, error) {
+func newSource(t *Tree, p *pnp.Package, zips *zipSearch) (*source, error) {
 	s := &source{tree: t, locator: p.Locator.Devirtualize(), origin: Unplugged}
 	s.public = sync.OnceValue(func() bool { return reachableByAll(s.path) })
 	s.bundles = sync.OnceValue(s.readBundles)
-	location := pnp.ResolveVirtual(p.Location)
-	if s.findZip(location) {
+	if zip := zips.find(p); zip.path != "" {
+		s.origin, s.path, s.inner, s.zipSize = Zipped, zip.path, zip.inner, zip.size
 		return s, nil
 	}
+	location := pnp.ResolveVirtual(p.Location)
 	if p.LinkType == pnp.Soft {
 		s.origin = Live
 	}
@@ -65,18 +65,6 @@ func newSource(t *Tree, p *pnp.Package) (*source, error) {
 }
 
 func (s *source) fullPath() string { return paths.Join(s.path, s.inner) }
-
-func (s *source) findZip(location string) bool {
-	at, isZipped := yarn.SplitAtZip(location + "/")
-	if !isZipped {
-		return false
-	}
-	s.origin, s.path, s.inner, s.zipSize = Zipped, at.Zip, strings.Trim(at.Inside, "/"), -1
-	if at.Err == nil {
-		s.zipSize = at.Info.Size()
-	}
-	return true
-}
 
 // top returns a zipped package's folder.
 func (s *source) top() (archive.Entry, error) {

@@ -106,11 +106,8 @@ func errTaken(m mounts.Mount) error {
 
 // checkHidesNothing takes sorted mountpoints.
 func checkHidesNothing(manifest *pnp.Manifest, state string, mountpoints []string) error {
-	// Nearly all packages share the folders above them.
-	checked := map[string]bool{}
 	check := func(what, path string) error {
-		for dir := path; dir != "" && !checked[dir]; dir, _ = paths.Split(dir) {
-			checked[dir] = true
+		for dir := path; dir != ""; dir, _ = paths.Split(dir) {
 			if _, hides := slices.BinarySearch(mountpoints, dir); hides {
 				return fmt.Errorf("%w: %s would hide %s %s; choose an empty folder elsewhere", backend.ErrMountpoint, dir, what, path)
 			}
