@@ -84,6 +84,7 @@ type FileSystem struct {
 	descriptors descriptors
 	listings    listings
 	prefetcher  prefetcher
+	lostLinks   lostLinks
 	locks       locks.Table
 	callers     *callers.Table
 	sources     sourceWatch

@@ -277,19 +277,6 @@ func (n *node) introduceMadeUp(ctx context.Context, mode uint32, content layout.
 	return &child.Inode
 }
 
-func (n *node) Readlink(context.Context) ([]byte, syscall.Errno) {
-	f := n.mount.fs
-	f.topology.RLock()
-	defer f.topology.RUnlock()
-	e, err := n.entry()
-	if err != nil {
-		// It was there when the kernel came by, so let the kernel look again.
-		return nil, staleIfMissing(f.errno(err))
-	}
-	target, err := e.Readlink()
-	return []byte(target), f.errno(err)
-}
-
 func staleIfMissing(errno syscall.Errno) syscall.Errno {
 	if errno == syscall.ENOENT {
 		return syscall.ESTALE

@@ -193,7 +193,9 @@ func (n *node) pin() (settle func(removed bool)) {
 	f := n.mount.fs
 	var d *descriptor
 	e, err := n.entry()
-	if err == nil && e.DiskPath() != "" && !e.IsSymlink() {
+	if err == nil && e.IsSymlink() {
+		f.lostLinks.add(n, &e)
+	} else if err == nil && e.DiskPath() != "" {
 		if d = f.descriptors.acquire(n); d == nil {
 			d, _ = openEntry(&e, pinOnly)
 		}

@@ -42,6 +42,22 @@ func TestPOSIX(t *testing.T) {
 	}
 }
 
+// The descriptor stands in for a program that is following the link just as it is replaced.
+func TestAReplacedLinkCanStillBeRead(t *testing.T) {
+	t.Parallel()
+	u, project := newUser(t), smallProject(t)
+	view := u.mount(project.Dir)
+	u.sh(view, "ln -s first link")
+	held, err := unix.Open(view+"/link", unix.O_PATH|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
+	testenv.Must(t, err)
+	defer unix.Close(held)
+	u.sh(view, "ln -s second next; mv -T next link")
+	target := make([]byte, 16)
+	if length, err := unix.Readlinkat(held, "", target); err != nil || string(target[:length]) != "first" {
+		t.Errorf("it leads to %q: %v", target, err)
+	}
+}
+
 // lockTwice tells, for each kind of lock, whether a second descriptor of one process can take it.
 func lockTwice(t *testing.T, dir string) (granted [3]bool) {
 	region := func() *unix.Flock_t { return &unix.Flock_t{Type: unix.F_WRLCK} }
