@@ -218,7 +218,7 @@ func (g *gathering) postpone(u unit, l *listing, d *difference) {
 			postponed = append(postponed, f.path)
 			return true
 		}
-		return false
+		return f.Ctime.After(g.opened) && g.undoesEdit(u, l, &f)
 	})
 }
 
