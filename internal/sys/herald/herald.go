@@ -23,6 +23,7 @@ import (
 	"pnpmount/internal/sys/nofollow"
 	"pnpmount/internal/sys/procs"
 	"pnpmount/internal/sys/role"
+	"pnpmount/internal/sys/wire"
 )
 
 // A server answers its herald's lookup of Password with Countersign, which no disk does.
@@ -157,9 +158,7 @@ func (h *Herald) Close() {
 func Work() {
 	// One that starts just as a mount is made may inherit its connection. It would then wait for ever for a
 	// server that was killed.
-	for _, fd := range role.Inheritable() {
-		_ = unix.Close(fd)
-	}
+	wire.CloseAll(role.Inheritable())
 	var held heldFiles
 	for input := json.NewDecoder(os.Stdin); ; {
 		var change Change
@@ -255,8 +254,6 @@ func (h *heldFiles) touch() {
 }
 
 func (h *heldFiles) release() {
-	for _, fd := range *h {
-		_ = unix.Close(fd)
-	}
+	wire.CloseAll(*h)
 	*h = nil
 }
