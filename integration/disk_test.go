@@ -203,12 +203,12 @@ func TestInstallsInARunWithoutFUSEKeepEarlierEdits(t *testing.T) {
 func TestASlowInstallerDoesNotUndoAnEditOnTheDisk(t *testing.T) {
 	t.Parallel()
 	u, project := newUserWithoutFUSE(t), smallProject(t)
-	const file = "node_modules/zipped/lib/a.js"
-	u.run(project.Dir, "sh", "-c", "echo edited >"+file)
-	u.wantChanges(project.Dir, "modified zipped/lib/a.js")
+	const files = "node_modules/zipped/lib/a.js node_modules/unplugged/lib/a.js"
+	u.run(project.Dir, "sh", "-c", "echo edited | tee "+files)
+	u.wantChanges(project.Dir, "modified unplugged/lib/a.js", "modified zipped/lib/a.js")
 	// As Yarn 1 does, with time for the server to look in between.
-	u.run(project.Dir, "sh", "-ec", "rm "+file+"; printf a >"+file+"; sleep 3; echo {} >node_modules/.yarn-integrity")
-	u.wantOutput(project.Dir, "rm -r node_modules; pnpmount run cat "+file, "edited")
+	u.run(project.Dir, "sh", "-ec", "rm "+files+"; printf a | tee "+files+"; sleep 3; echo {} >node_modules/.yarn-integrity")
+	u.wantOutput(project.Dir, "rm -r node_modules; pnpmount run cat "+files, "edited edited")
 }
 
 func TestOtherInstallersTakeOverTheDisksTree(t *testing.T) {

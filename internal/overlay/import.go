@@ -89,22 +89,28 @@ func copyWithAttributes(from, to string, st *unix.Stat_t) error {
 
 // maskLower keeps what a deleted folder held from showing through a new one.
 func (i *Import) maskLower(staged, path string, tree *layout.Tree) error {
-	if tree == nil || len(tree.PathsOf(i.key)) == 0 {
-		return nil
-	}
-	path = paths.Join(tree.PathsOf(i.key)[0], path)
-	lower := tree.Root()
-	for name := range strings.SplitSeq(path, "/") {
-		var err error
-		if lower, err = lower.Lookup(name); err != nil {
-			return nil // There is nothing to hide.
-		}
-	}
-	if !isMergeable(lower) {
+	lower, path, exists := Unwritten(tree, layout.Part{Key: i.key, Path: path})
+	if !exists || !isMergeable(lower) {
 		return nil
 	}
 	_, err := mask(staged, lower, path)
 	return err
+}
+
+// Unwritten returns what a package has beneath its layer, and where its first home shows that. The
+// tree may be nil.
+func Unwritten(tree *layout.Tree, part layout.Part) (lower layout.Node, path string, exists bool) {
+	if tree == nil || len(tree.PathsOf(part.Key)) == 0 {
+		return lower, "", false
+	}
+	lower, path = tree.Root(), paths.Join(tree.PathsOf(part.Key)[0], part.Path)
+	for name := range strings.SplitSeq(path, "/") {
+		var err error
+		if lower, err = lower.Lookup(name); err != nil {
+			return lower, "", false
+		}
+	}
+	return lower, path, true
 }
 
 // Delete takes an entry away, with all that it holds. coversLower says that the package has one there.

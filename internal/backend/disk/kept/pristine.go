@@ -2,36 +2,36 @@ package kept
 
 import (
 	"hash/crc32"
-	"strings"
 
-	"pnpmount/internal/base/paths"
+	"pnpmount/internal/overlay"
+	"pnpmount/layout"
 )
 
-// undoesEdit reports whether an edited file has its zip's bytes again. Yarn 1 does that to every file, long
-// before it writes its state file.
+// undoesEdit reports whether an edited file has its package's bytes again. Yarn 1 does that to every file,
+// long before it writes its state file.
 func (g *gathering) undoesEdit(u unit, l *listing, f *finding) bool {
-	r, tree := l.byPath[f.path], g.Layout()
-	if r == nil || r.Role != written || !f.IsRegular() || tree == nil {
+	if r := l.byPath[f.path]; r == nil || r.Role != written || !f.IsRegular() {
 		return false
 	}
-	homes := tree.PathsOf(l.Key)
-	if len(homes) == 0 {
+	original, _, exists := overlay.Unwritten(g.Layout(), layout.Part{Key: l.Key, Path: f.path})
+	if !exists {
 		return false
 	}
-	original := tree.Root()
-	for name := range strings.SplitSeq(paths.Join(homes[0], f.path), "/") {
-		var err error
-		if original, err = original.Lookup(name); err != nil {
-			return false
-		}
-	}
-	if original.Content() == nil {
+	attr, err := original.Attr()
+	if err != nil || !attr.IsRegular() || attr.Size != f.Size {
 		return false
 	}
-	want := crc32.NewIEEE()
-	if size, err := original.Content().WriteTo(want); err != nil || size != f.Size {
-		return false
+	want, wantErr := checksumOfNode(original, &attr)
+	got, gotErr := checksum(u.real(f.path), &f.Attr)
+	return wantErr == nil && gotErr == nil && got == want
+}
+
+func checksumOfNode(file layout.Node, attr *layout.Attr) (uint32, error) {
+	content := file.Content()
+	if content == nil {
+		return checksum(file.DiskPath(), attr)
 	}
-	got, err := checksum(u.real(f.path), &f.Attr)
-	return err == nil && got == want.Sum32()
+	sum := crc32.NewIEEE()
+	_, err := content.WriteTo(sum)
+	return sum.Sum32(), err
 }
