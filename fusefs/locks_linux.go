@@ -35,7 +35,11 @@ func (n *node) Setlk(ctx context.Context, _ fs.FileHandle, owner uint64, lock *f
 }
 
 func (n *node) Setlkw(ctx context.Context, _ fs.FileHandle, owner uint64, lock *fuse.FileLock, flags uint32) syscall.Errno {
-	return n.setLock(ctx, n.lockRequest(ctx, owner, lock, flags), true)
+	// The kernel interrupts no request when the connection is aborted.
+	waiting, giveUp := context.WithCancel(ctx)
+	defer giveUp()
+	defer context.AfterFunc(n.mount.life, giveUp)()
+	return n.setLock(waiting, n.lockRequest(ctx, owner, lock, flags), true)
 }
 
 func (n *node) setLock(ctx context.Context, request *locks.Request, wait bool) syscall.Errno {

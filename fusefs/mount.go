@@ -1,20 +1,17 @@
 package fusefs
 
 import (
+	"context"
 	"os"
 	"runtime/debug"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
-	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"pnpmount/internal/base/feature"
 	"pnpmount/internal/base/printable"
-	"pnpmount/internal/sys/role"
 )
 
 // A Mount is one connection to the kernel.
@@ -23,6 +20,9 @@ type Mount struct {
 	path string
 	root *node
 	done chan struct{}
+	// life ends with the connection, before the last requests have been answered.
+	life context.Context
+	end  context.CancelFunc
 	// inset is nil unless this is a view that lies among its own sources.
 	inset *inset
 
@@ -41,6 +41,7 @@ func (f *FileSystem) Mount(path, mountpoint string) (*Mount, error) {
 		return nil, err
 	}
 	m := &Mount{fs: f, path: path, done: make(chan struct{})}
+	m.life, m.end = context.WithCancel(context.Background())
 	m.root = &node{mount: m}
 	number := f.numbers.of(top.ID)
 	m.root.shown.Store(number)
@@ -51,50 +52,31 @@ func (f *FileSystem) Mount(path, mountpoint string) (*Mount, error) {
 	}
 
 	options := &fs.Options{MountOptions: f.mountOptions(), NullPermissions: true, RootStableAttr: &fs.StableAttr{Ino: number}}
-	if strings.HasPrefix(mountpoint, "/dev/fd/") {
-		options.DirectMount, options.DirectMountStrict = false, false
-	}
-	server, err := fuse.NewServer(&protocol{RawFileSystem: fs.NewNodeFS(m.root, options), mount: m}, mountpoint, &options.MountOptions)
+	files := &protocol{RawFileSystem: fs.NewNodeFS(m.root, options), mount: m}
+	connection, err := connect(files, mountpoint, &options.MountOptions, f.options.ReadOnly)
 	if err != nil {
 		return nil, err
 	}
-	withholdDevices()
+	// Before its first answer, so that no change is made without telling it.
 	f.mu.Lock()
 	f.mounts = append(f.mounts, m)
 	f.mu.Unlock()
 	go func() {
-		server.Serve()
+		connection.serve(m.end)
 		f.mu.Lock()
 		f.mounts = slices.DeleteFunc(f.mounts, func(other *Mount) bool { return other == m })
 		f.mu.Unlock()
 		f.descriptors.dropMount(m)
 		close(m.done)
 	}()
-	return m, awaitMount(server)
-}
-
-// withholdDevices keeps children from inheriting a connection, as they would one that go-fuse has opened
-// for root. After a kill of this process the mount would hang, and not fail.
-func withholdDevices() {
-	if os.Geteuid() != 0 {
-		return
-	}
-	for _, fd := range role.Inheritable() {
-		if target, _ := os.Readlink("/proc/self/fd/" + strconv.Itoa(fd)); target == "/dev/fuse" {
-			syscall.CloseOnExec(fd)
-		}
-	}
+	return m, connection.awaitMount()
 }
 
 func (f *FileSystem) mountOptions() fuse.MountOptions {
-	options := fuse.MountOptions{
-		Name:       "pnpmount",
-		FsName:     printable.Line(f.files.Tree().Project()),
-		AllowOther: f.options.AllowOther,
-		// The kernel checks modes, since no open reaches this side.
-		Options:              []string{"default_permissions"},
-		DirectMount:          true,
-		DirectMountStrict:    os.Geteuid() == 0 || f.options.OwnAll,
+	return fuse.MountOptions{
+		Name:                 "pnpmount",
+		FsName:               printable.Line(f.files.Tree().Project()),
+		AllowOther:           f.options.AllowOther,
 		EnableLocks:          forwardsLocks,
 		EnableSymlinkCaching: feature.SymlinkCache.Enabled(),
 		DisableReadDirPlus:   !feature.Readdirplus.Enabled(),
@@ -108,10 +90,6 @@ func (f *FileSystem) mountOptions() fuse.MountOptions {
 			return fuse.EIO
 		},
 	}
-	if f.options.ReadOnly {
-		options.Options = append(options.Options, "ro")
-	}
-	return options
 }
 
 // Done is closed when the mount is gone and its last file closed.

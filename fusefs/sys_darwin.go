@@ -12,8 +12,6 @@ const (
 	forwardsLocks = false
 )
 
-func awaitMount(server *fuse.Server) error { return server.WaitMount() }
-
 func openFlags(*fuse.WriteIn) uint32 { return 0 }
 
 func writeAt(fd int, data []byte, offset int64) (int, error) {

@@ -17,9 +17,6 @@ const (
 	forwardsLocks = true
 )
 
-// awaitMount has nothing to wait for. go-fuse's WaitMount would open a file in the mount.
-func awaitMount(*fuse.Server) error { return nil }
-
 func openFlags(in *fuse.WriteIn) uint32 { return in.Flags }
 
 func writeAt(fd int, data []byte, offset int64) (int, error) {

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -156,6 +157,25 @@ func TestADeadMountIsReportedAndCleared(t *testing.T) {
 			t.Fatalf("%q stay", left)
 		}
 		wantSameSources(t, project, before)
+	})
+}
+
+func TestAnAbortedMountEndsItsServerThoughALockIsAwaited(t *testing.T) {
+	t.Parallel()
+	needRoot(t)
+	u, project := newUser(t), smallProject(t)
+	one, two := u.mount(project.Dir), u.mount(project.Dir)
+	server := u.status(two).PID
+	const lock = "/node_modules/.lock"
+	holder := u.command.Start(t, "sh", "-c", `exec 9>>"$0"; flock 9; echo locked; exec sleep 1000`, one+lock)
+	testenv.Eventually(t, "the lock", func() bool { return strings.Contains(holder.Printed(), "locked") })
+	waiter := u.command.Start(t, "flock", two+lock, "true")
+	u.await("/", fmt.Sprintf("grep -q '^%d ' /proc/%d/syscall", syscall.SYS_FLOCK, waiter.PID()))
+	// The kernel hands requests over in order, so the server has the waiter's once this is answered.
+	u.sh(two, "test ! -e node_modules/.absent")
+	u.sh("/", "umount --force --lazy "+two)
+	testenv.Eventually(t, "the server's end", func() bool {
+		return !slices.Contains(processesWith("XDG_STATE_HOME="+u.stateHome), server)
 	})
 }
 

@@ -1,5 +1,5 @@
-// Package feature switches off optional kernel features, so that the slower paths which older
-// kernels take can be tested, and a faulty feature avoided.
+// Package feature switches off optional features, most of them the kernel's, so that the slower paths
+// which older kernels take can be tested, and a faulty feature avoided.
 package feature
 
 import (
@@ -20,6 +20,8 @@ const (
 	Readdirplus    Feature = "readdirplus"
 	SymlinkCache   Feature = "symlink-cache"
 	Prefetch       Feature = "prefetch"
+	Spin           Feature = "spin"
+	Replay         Feature = "replay"
 	Inotify        Feature = "inotify"
 	Namespaces     Feature = "namespaces"
 )

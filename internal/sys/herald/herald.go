@@ -156,9 +156,6 @@ func (h *Herald) Close() {
 
 // Work is the herald's. It ends with its input.
 func Work() {
-	// One that starts just as a mount is made may inherit its connection. It would then wait for ever for a
-	// server that was killed.
-	wire.CloseAll(role.Inheritable())
 	var held heldFiles
 	for input := json.NewDecoder(os.Stdin); ; {
 		var change Change

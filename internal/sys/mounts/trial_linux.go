@@ -1,11 +1,9 @@
 package mounts
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 
@@ -23,51 +21,18 @@ func Try(dir string) error {
 		return err
 	}
 	defer unix.Rmdir(mountpoint) //nolint:errcheck // It is empty, and no longer mounted on.
-	mount := mountThroughHelper
-	if MayBind() {
-		mount = mountDirectly
-	}
-	if err := mount(mountpoint); err != nil {
+	fd, err := Connect(mountpoint, Spec{Source: "trial", Subtype: "trial"})
+	if err != nil {
 		return refusal(dir, err)
 	}
+	// Nobody can come to wait at a dead mount.
+	_ = unix.Close(fd)
 	return Detach(mountpoint)
-}
-
-// mountDirectly leaves a dead mount, at which nobody can come to wait.
-func mountDirectly(mountpoint string) error {
-	device, err := os.OpenFile("/dev/fuse", os.O_RDWR, 0)
-	if err != nil {
-		return err
-	}
-	defer device.Close()
-	options := fmt.Sprintf("fd=%d,rootmode=40000,user_id=%d,group_id=%d", device.Fd(), os.Geteuid(), os.Getegid())
-	return unix.Mount("trial", mountpoint, "fuse.trial", unix.MS_NOSUID|unix.MS_NODEV, options)
-}
-
-// mountThroughHelper does so too: the device that the helper sends is never received.
-func mountThroughHelper(mountpoint string) error {
-	helper, err := fusermount()
-	if err != nil {
-		return err
-	}
-	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return err
-	}
-	defer unix.Close(ends[0])
-	helpersEnd := os.NewFile(uintptr(ends[1]), "line")
-	defer helpersEnd.Close()
-	command := exec.Command(helper, "-o", "subtype=trial", "--", mountpoint)
-	command.Env, command.Dir, command.ExtraFiles = []string{"LC_ALL=C", "_FUSE_COMMFD=3"}, "/", []*os.File{helpersEnd}
-	if output, err := command.CombinedOutput(); err != nil {
-		return errors.New(cmp.Or(strings.TrimSpace(string(output)), err.Error()))
-	}
-	return nil
 }
 
 // Refused explains why mounting on a folder has failed.
 func Refused(mountpoint string, cause error) error {
-	// Of the helper's failure a server learns only the exit code, so it is asked again.
+	// A trial elsewhere tells whether it is this folder's fault.
 	for _, dir := range []string{filepath.Dir(mountpoint), os.TempDir()} {
 		if err := Try(dir); errors.Is(err, ErrNoFUSE) {
 			return err

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"pnpmount/internal/sys/mounts"
 	"pnpmount/internal/sys/namespace"
 	"pnpmount/internal/sys/wire"
 )
@@ -105,23 +106,17 @@ func (s *stage) do(r request) (answer reply, descriptors []int) {
 	return answer, []int{fd}
 }
 
-// mount takes the options that go-fuse would give. The device has to be opened in this user namespace.
+// mount opens the device too, since that has to be done in this user namespace.
 func (s *stage) mount(path, source string) (fd, device int, err error) {
 	if err := unix.Mkdir(path, 0o700); err != nil {
 		return -1, 0, err
 	}
-	if fd, err = unix.Open(deviceName, unix.O_RDWR|unix.O_CLOEXEC, 0); err != nil {
+	if fd, err = mounts.ConnectDirectly(deviceName, path, mounts.Spec{Source: source, Subtype: "pnpmount"}); err != nil {
 		return -1, 0, err
 	}
-	const maxRead = 128 << 10
-	options := fmt.Sprintf("fd=%d,rootmode=%o,user_id=%d,group_id=%d,max_read=%d,default_permissions",
-		fd, unix.S_IFDIR, os.Geteuid(), os.Getegid(), maxRead)
 	var st unix.Statx_t
-	if err = unix.Mount(source, path, "fuse.pnpmount", unix.MS_NOSUID|unix.MS_NODEV, options); err == nil {
-		// Nobody serves it yet, so this must not ask.
-		err = unix.Statx(unix.AT_FDCWD, path, unix.AT_STATX_DONT_SYNC, 0, &st)
-	}
-	if err != nil {
+	// Nobody serves it yet, so this must not ask.
+	if err := unix.Statx(unix.AT_FDCWD, path, unix.AT_STATX_DONT_SYNC, 0, &st); err != nil {
 		return -1, 0, errors.Join(err, unix.Close(fd))
 	}
 	s.mu.Lock()
