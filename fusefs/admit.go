@@ -131,3 +131,8 @@ func (m *Mount) admitRemoval(c *callers.Caller, path string) error {
 	// Some programs enter each folder that they delete, and so seem to work inside.
 	return c.KeepProjectFile(path)
 }
+
+func (f *FileSystem) callerOf(ctx context.Context) *callers.Caller {
+	request, _ := fuse.FromContext(ctx)
+	return f.callers.Of(request.Pid)
+}

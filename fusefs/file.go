@@ -20,7 +20,7 @@ var (
 	_ fs.NodeFsyncer = (*node)(nil)
 )
 
-func (n *node) Read(_ context.Context, _ fs.FileHandle, buffer []byte, offset int64) (fuse.ReadResult, syscall.Errno) {
+func (n *node) Read(ctx context.Context, _ fs.FileHandle, buffer []byte, offset int64) (fuse.ReadResult, syscall.Errno) {
 	f := n.mount.fs
 	n.flags.Or(wasRead)
 	var count int
@@ -35,6 +35,7 @@ func (n *node) Read(_ context.Context, _ fs.FileHandle, buffer []byte, offset in
 		return fuse.ReadResultData(buffer[:count]), f.errno(err)
 	}
 	if offset == 0 {
+		n.recordRead(ctx)
 		f.prefetcher.noteRead(n)
 	}
 	err := read(n.content)

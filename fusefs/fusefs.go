@@ -8,6 +8,7 @@
 //   - The kernel sends no opens and no closes. A node finds its file by its path, and keeps a
 //     descriptor only for a while, or for as long as the file has no name.
 //   - Small files are pushed into the page cache ahead of a reader.
+//   - What a program has asked of an earlier mount is asked again ahead of it, on another core.
 //
 // The life of a node:
 //
@@ -44,6 +45,7 @@ import (
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/overlay/state"
 	"pnpmount/internal/sys/herald"
+	"pnpmount/internal/sys/replay"
 	"pnpmount/layout"
 )
 
@@ -92,6 +94,8 @@ type FileSystem struct {
 	faults      faultLog
 	census      census
 	briefs      briefs
+	// replayer may be nil.
+	replayer *replay.Replayer
 
 	// topology is held for reading while a node's path is in use, and for writing while paths
 	// change their meaning: in a rename, and for a new tree.
@@ -119,6 +123,7 @@ func New(tree *layout.Tree, options Options) (*FileSystem, error) {
 	options.Log = cmp.Or(options.Log, log.New(io.Discard, "", 0))
 	f := &FileSystem{files: overlay.New(tree, store), options: options, started: time.Now()}
 	f.faults.log = options.Log
+	f.replayer = newReplayer(tree.Project(), options)
 	if f.options.Report == nil {
 		f.options.Report = f.faults.report
 	}
@@ -138,6 +143,9 @@ func (f *FileSystem) NoticeDir() string { return f.files.Store().Notices() }
 // Close waits for what the file system is telling the kernel, and tells it no more. A process that
 // exits in the middle of that can hang for ever, together with its mounts' users.
 func (f *FileSystem) Close() {
+	if f.replayer != nil {
+		f.replayer.Close()
+	}
 	f.callers.Close()
 	f.sources.close()
 	for _, m := range f.live() {

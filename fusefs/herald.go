@@ -18,7 +18,7 @@ import (
 // announcementFor returns what is being repeated, if a request is the herald's.
 func (f *FileSystem) announcementFor(ctx context.Context) *announcement {
 	current := f.announcer.current.Load()
-	if request, _ := fuse.FromContext(ctx); current == nil || !f.options.Herald.Is(f.callers.Of(request.Pid).Process) {
+	if current == nil || !f.options.Herald.Is(f.callerOf(ctx).Process) {
 		return nil
 	}
 	return current

@@ -194,9 +194,13 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs
 	if err == syscall.ENOENT && cachesMiss(&dir, &e, name) { //nolint:errorlint // The overlay wraps no miss.
 		n.noteCachedMiss(name)
 		out.SetEntryTimeout(forever)
+		n.mount.fs.recordLookup(ctx, &dir, name)
 	}
 	if err != nil {
 		return n.failLookup(ctx, name, err, out)
+	}
+	if !e.IsVolatile() {
+		n.mount.fs.recordLookup(ctx, &dir, name)
 	}
 	return n.introduce(ctx, child, &e, out), 0
 }

@@ -99,7 +99,7 @@ func TestAHalfWrittenManifestLeavesTheOldTree(t *testing.T) {
 
 func TestEachKernelFeatureCanBeMissing(t *testing.T) {
 	t.Parallel()
-	features := []string{"openat2", "rename-exchange", "no-open", "no-opendir", "readdirplus", "symlink-cache", "prefetch", "inotify"}
+	features := []string{"openat2", "rename-exchange", "no-open", "no-opendir", "readdirplus", "symlink-cache", "prefetch", "spin", "replay", "inotify"}
 	for _, disabled := range append(features, strings.Join(features, ",")) {
 		t.Run(disabled, func(t *testing.T) {
 			t.Parallel()

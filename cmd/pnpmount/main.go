@@ -12,6 +12,7 @@ import (
 	"pnpmount/internal/run"
 	"pnpmount/internal/server"
 	"pnpmount/internal/sys/herald"
+	"pnpmount/internal/sys/replay"
 )
 
 // version is set by the release build.
@@ -27,6 +28,10 @@ func play() int {
 	}
 	if _, ok := herald.Role.Given(); ok {
 		herald.Work()
+		return 0
+	}
+	if _, ok := replay.Role.Given(); ok {
+		replay.Work(os.Stdin)
 		return 0
 	}
 	if line, ok := holder.Role.Given(); ok {

@@ -10,6 +10,7 @@ import (
 
 	"pnpmount/internal/overlay"
 	"pnpmount/internal/sys/procs"
+	"pnpmount/internal/sys/replay"
 	"pnpmount/internal/sys/watch"
 	"pnpmount/internal/yarn"
 )
@@ -20,6 +21,7 @@ type Caller struct {
 	Process procs.Process
 	// HasItsWay is set once the mounts have left the project for it.
 	HasItsWay atomic.Bool
+	Recording replay.Recording
 
 	table *Table
 	facts func() facts

@@ -35,6 +35,11 @@ func newBench(s *scope, binary string) *bench {
 	return &bench{scope: s, binary: binary, env: []string{"XDG_STATE_HOME=" + testenv.TempDir(s)}, installs: map[string]*testenv.Project{}}
 }
 
+// afresh returns a bench for one scope, on whose machine no program has left a trace yet.
+func (b *bench) afresh(s *scope) *bench {
+	return &bench{scope: b.scope, binary: b.binary, env: []string{"XDG_STATE_HOME=" + testenv.TempDir(s)}, installs: b.installs}
+}
+
 // in runs programs in a folder, with Yarn 4 on PATH.
 func (b *bench) in(dir string) testenv.Command {
 	return testenv.Command{Dir: dir, Env: b.env, Path: []string{testenv.YarnDir(b, testenv.Yarn4)}, Timeout: 10 * time.Minute}

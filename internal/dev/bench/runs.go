@@ -10,14 +10,21 @@ import (
 	"pnpmount/internal/dev/testenv"
 )
 
+// timeRuns starts a server with the first of the runs, and ends it after the last. Each series gets one.
+func (b *bench) timeRuns(dir string, command []string, runs ...*series) {
+	args := append([]string{"run", "--linger", "1m", "--"}, command...)
+	b.within(func(s *scope) {
+		runs[0].add(b.time(s, dir, b.binary, args...))
+		s.Cleanup(func() { b.in("/").Output(s, b.binary, "unmount", dir) })
+		for _, later := range runs[1:] {
+			later.add(b.time(s, dir, b.binary, args...))
+		}
+	})
+}
+
 // runs is a contender that measures a run on a new server, and the one after it.
 func (b *bench) runs(first, repeated *series, dir string, command ...string) contender {
-	return func(s *scope) {
-		args := append([]string{"run", "--linger", "1m", "--"}, command...)
-		first.add(b.time(s, dir, b.binary, args...))
-		s.Cleanup(func() { b.in("/").Output(s, b.binary, "unmount", dir) })
-		repeated.add(b.time(s, dir, b.binary, args...))
-	}
+	return func(*scope) { b.timeRuns(dir, command, first, repeated) }
 }
 
 func toolsTrial(b *bench) (contenders []contender) {
@@ -28,11 +35,16 @@ func toolsTrial(b *bench) (contenders []contender) {
 		yarn := fmt.Sprintf("`yarn %s`, with PnP", words)
 		repeated := b.table.row(fmt.Sprintf("`pnpmount run %s`, repeated", words), seconds).against(disk, &onDisk, 1.1).against(yarn, &underPnP, 0.9)
 		first := b.table.row("The same, first", seconds).against(disk, &onDisk, 0).against(yarn, &underPnP, 0)
+		ever := b.table.row("The same, first ever", seconds).against(disk, &onDisk, 0).against(yarn, &underPnP, 0)
 		if program != "node" {
 			program = filepath.Join(linked.Dir, "node_modules", ".bin", program)
 		}
 		contenders = append(contenders,
-			b.runs(first.series, repeated.series, project.Dir, command...),
+			func(s *scope) {
+				fresh := b.afresh(s)
+				fresh.timeRuns(b.warmZips(s, project), command, ever.series)
+				fresh.timeRuns(project.Dir, command, first.series, repeated.series)
+			},
 			warmed(&onDisk, func(s *scope) float64 { return b.time(s, linked.Dir, program, command[1:]...) }),
 			b.timed(&underPnP, project.Dir, "yarn", command...))
 	}

@@ -87,10 +87,13 @@ func installOverTrial(b *bench) []contender {
 func bootTrial(b *bench) []contender {
 	project := b.webapp(pnpLinker)
 	var underPnP, underPnpify, onDisk, onPnpm series
-	first := b.table.row("`node boot.cjs`, first", seconds).
+	ever := b.table.row("`node boot.cjs`, first ever", seconds).
 		against(disk, &onDisk, 1.3).
 		against(pnpRuntime, &underPnP, 0.9).
 		against("pnpify", &underPnpify, 0)
+	first := b.table.row("`node boot.cjs`, first", seconds).
+		against(disk, &onDisk, 1.3).
+		against(pnpRuntime, &underPnP, 0.9)
 	warm := b.table.row("`node boot.cjs`, warm", seconds).
 		against(disk, &onDisk, 1.05).
 		against(pnpmTree, &onPnpm, 0).
@@ -100,7 +103,9 @@ func bootTrial(b *bench) []contender {
 	}
 	return []contender{
 		func(s *scope) {
-			view := b.mount(s, b.warmZips(s, project))
+			fresh := b.afresh(s)
+			b.within(func(s *scope) { ever.add(boot(fresh.mount(s, b.warmZips(s, project)).dir)(s)) })
+			view := fresh.mount(s, project.Dir)
 			firstAndWarm(first.series, warm.series, func() float64 { return boot(view.dir)(s) })
 		},
 		// The loader is given to Node directly, so that Yarn's own start is not counted.

@@ -50,9 +50,12 @@ func (p Process) Name() string {
 	return status.Name
 }
 
-// String names the process for a user. For Node it gives the script too: from Node 24 on, each is
-// called MainThread.
-func (p Process) String() string {
+// String names the process for a user.
+func (p Process) String() string { return fmt.Sprintf("%s (pid %d)", p.Program(), p.PID) }
+
+// Program is [Process.Name], but for Node it gives the script too: from Node 24 on, each is called
+// MainThread.
+func (p Process) Program() string {
 	name := p.Name()
 	if args := p.Args(); len(args) > 0 && (name == "node" || name == "MainThread") {
 		name = filepath.Base(args[0])
@@ -60,7 +63,7 @@ func (p Process) String() string {
 			name += " " + filepath.Base(args[1])
 		}
 	}
-	return fmt.Sprintf("%s (pid %d)", name, p.PID)
+	return name
 }
 
 // Args returns the command line, or the title that the process has put in its place.
