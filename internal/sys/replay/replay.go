@@ -15,6 +15,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"time"
 
 	"pnpmount/internal/sys/procs"
 )
@@ -24,6 +25,10 @@ const (
 	telltaleSteps = 16
 	// maxHeldSteps bounds the memory of all recordings together.
 	maxHeldSteps = 50_000
+	// maxFollowed bounds the threads and descriptors that wait for processes to end.
+	maxFollowed = 16
+	// startingTime is how long a process that goes on, such as a dev server, is recorded.
+	startingTime = time.Minute
 )
 
 // A Replayer records and replays the programs of one project.
@@ -38,7 +43,7 @@ type Replayer struct {
 	saving sync.Mutex
 
 	mu sync.Mutex // guards the rest, and each Recording
-	// followed holds the recordings that have yet to be saved, with their programs.
+	// followed holds the recordings of running processes, with their programs.
 	followed  map[*Recording]string
 	heldSteps int
 	// players holds the process id of each, by program. It is 0 until the player has started.
@@ -105,9 +110,14 @@ func (r *Replayer) follow(process procs.Process, recording *Recording) {
 	// A player would keep the mount busy.
 	wanted, cancel := context.WithCancel(r.life)
 	go r.play(wanted, program)
+	started := time.AfterFunc(startingTime, func() { r.save(recording) })
 	process.Await()
+	started.Stop()
 	cancel()
 	r.save(recording)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	delete(r.followed, recording)
 }
 
 func (r *Replayer) admit(process procs.Process, recording *Recording, program string) bool {
@@ -115,7 +125,7 @@ func (r *Replayer) admit(process procs.Process, recording *Recording, program st
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	isPlayer := slices.Contains(slices.Collect(maps.Values(r.players)), process.PID)
-	if isPlayer || !isRunning || r.life.Err() != nil {
+	if isPlayer || !isRunning || len(r.followed) >= maxFollowed || r.life.Err() != nil {
 		r.finish(recording)
 		return false
 	}
@@ -172,15 +182,14 @@ func (r *Replayer) release(program string, isPlayed bool) {
 	}
 }
 
+// save does nothing the second time, but waits for the first.
 func (r *Replayer) save(recording *Recording) {
 	r.saving.Lock()
 	defer r.saving.Unlock()
 	r.mu.Lock()
-	program, isDue := r.followed[recording]
-	delete(r.followed, recording)
-	steps := r.finish(recording)
+	program, steps := r.followed[recording], r.finish(recording)
 	r.mu.Unlock()
-	if isDue {
+	if len(steps) > 0 {
 		// Without its trace, a program only starts more slowly.
 		_ = traceOf(r.project, program).extend(steps)
 	}
@@ -190,11 +199,9 @@ func (r *Replayer) save(recording *Recording) {
 func (r *Replayer) Close() {
 	r.mu.Lock()
 	r.end()
-	unsaved := slices.Collect(maps.Keys(r.followed))
+	recordings := slices.Collect(maps.Keys(r.followed))
 	r.mu.Unlock()
-	for _, recording := range unsaved {
+	for _, recording := range recordings {
 		r.save(recording)
 	}
-	r.saving.Lock()
-	defer r.saving.Unlock()
 }
