@@ -208,8 +208,10 @@ func TestAPackageIsPristineAfterItsRemovalEvenIfAnInstallFollows(t *testing.T) {
 	t.Parallel()
 	const removeAll = `for (const name of fs.readdirSync("node_modules")) fs.rmSync("node_modules/" + name, {recursive: true})`
 	for name, removeAndInstall := range map[string]string{
-		"rm":              "rm -rf node_modules || true; $YARN",
-		"a script's own":  `node -e '` + removeAll + `; child_process.execSync(process.env.YARN)'`,
+		"rm":             "rm -rf node_modules || true; $YARN",
+		"a script's own": `node -e '` + removeAll + `; child_process.execSync(process.env.YARN)'`,
+		"a script that reads the manifest afterwards": `node -e '` + removeAll +
+			`; child_process.execSync(process.env.YARN); fs.readFileSync(".pnp.cjs"); setTimeout(() => {}, 300)'`,
 		"a script, alone": `node -e '` + removeAll + `'; $YARN`,
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -27,6 +27,8 @@ type Caller struct {
 	facts func() facts
 	// foundEmpty is set once it has found nothing to delete. The packages may be back by its next request.
 	foundEmpty atomic.Bool
+	// leavesItToAChild belongs to the goroutine that follows the process.
+	leavesItToAChild bool
 
 	mu      sync.Mutex // guards the rest
 	history history
@@ -174,12 +176,18 @@ func (c *Caller) follow() {
 // only if it cannot have been a child, as that of a script which cleans and then installs.
 func (c *Caller) noteManifestOpened() {
 	const straightOn = 10 * time.Second
-	if time.Since(c.LastRemoval()) < straightOn && c.HasEmptiedModules() && !c.Process.HasChildren() {
-		c.mu.Lock()
-		c.history.hasLinked = true
-		c.mu.Unlock()
-		c.undoSweep()
+	if time.Since(c.LastRemoval()) >= straightOn || !c.HasEmptiedModules() {
+		return
 	}
+	// It stays set, since a server opens the manifest again when the child's install has ended.
+	c.leavesItToAChild = c.leavesItToAChild || c.Process.HasChildren()
+	if c.leavesItToAChild {
+		return
+	}
+	c.mu.Lock()
+	c.history.hasLinked = true
+	c.mu.Unlock()
+	c.undoSweep()
 }
 
 func (c *Caller) undoSweep() { c.settle(c.UndoSweep()) }
